@@ -1,0 +1,1 @@
+"""Opacity distances for python-control."""

@@ -1,0 +1,1 @@
+"""Linear algebra of system pencils. Nothing here knows a solver."""
