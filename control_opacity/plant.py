@@ -1,0 +1,126 @@
+"""From a python-control system to arrays, and back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import control as ct
+import numpy as np
+
+from ._typing import Array
+
+BLOCKS = "ABCD"
+
+
+def check_state_space(sys: object) -> None:
+    """Raise a TypeError unless `sys` is a `StateSpace`."""
+    if isinstance(sys, ct.StateSpace):
+        return
+    if isinstance(sys, ct.TransferFunction):
+        raise TypeError(
+            "sys is a TransferFunction, but opacity and the distance to it depend on the realization; "
+            "call ct.ss(sys), or better, build the StateSpace in the plant's physical states"
+        )
+    cure = "linearize it with ct.linearize" if isinstance(sys, ct.NonlinearIOSystem) else "call ct.ss(A, B, C, D)"
+    raise TypeError(f"sys must be a control.StateSpace, not {type(sys).__name__}; {cure}")
+
+
+def system_matrix(sys: ct.StateSpace) -> Array:
+    """Return ``[[A, B], [C, D]]`` as a new array, after checking that `sys` is a real, finite `StateSpace`."""
+    check_state_space(sys)
+    n = sys.nstates
+    S = np.zeros((n + sys.noutputs, n + sys.ninputs))
+    for name in BLOCKS:
+        block, place = np.asarray(getattr(sys, name)), S[block_slices(name, n)]
+        if not place.size:  # python-control does not keep the shapes of empty blocks
+            continue
+        if block.shape != place.shape or np.iscomplexobj(block):
+            raise ValueError(f"sys.{name} must be real and of shape {place.shape}; build the system anew with ct.ss")
+        place[:] = block
+        if not np.isfinite(place).all():
+            row, column = np.argwhere(~np.isfinite(place))[0]
+            raise ValueError(f"{name}[{row}, {column}] is {place[row, column]}; make every entry of the system finite")
+    return S
+
+
+def block_slices(name: str, n: int) -> tuple[slice, slice]:
+    """Return the rows and columns of the system matrix that hold the block A, B, C or D."""
+    states, signals = slice(n), slice(n, None)
+    return states if name in "AB" else signals, states if name in "AC" else signals
+
+
+def read_only(array: Array) -> Array:
+    """Lock an array that the package owns, and return it."""
+    array.flags.writeable = False
+    return array
+
+
+class Signals(NamedTuple):
+    """The states, the inputs or the outputs of a plant, with python-control's map from label to position."""
+
+    kind: str
+    size: int
+    positions: dict[str, int]
+
+    @property
+    def repeated(self) -> bool:
+        """Whether a label is used twice. python-control then forgets which signals bore it."""
+        return len(self.positions) < self.size
+
+    @property
+    def labels(self) -> list[str]:
+        """One label for each signal, or its position where labels are repeated."""
+        if self.repeated:
+            return [str(position) for position in range(self.size)]
+        return sorted(self.positions, key=self.positions.__getitem__)
+
+
+@dataclass(frozen=True, eq=False)
+class Plant:
+    """A snapshot of a `StateSpace` that pickles, and that later changes to the system do not reach."""
+
+    S: Array
+    dt: float | bool | None
+    name: str
+    states: Signals
+    inputs: Signals
+    outputs: Signals
+
+    @classmethod
+    def of(cls, sys: ct.StateSpace) -> Plant:
+        """Check a system and take its snapshot."""
+        return cls(
+            read_only(system_matrix(sys)),
+            sys.dt,
+            sys.name,
+            Signals("state", sys.nstates, dict(sys.state_index)),
+            Signals("input", sys.ninputs, dict(sys.input_index)),
+            Signals("output", sys.noutputs, dict(sys.output_index)),
+        )
+
+    @property
+    def n(self) -> int:
+        """The number of states."""
+        return self.states.size
+
+    def block(self, name: str) -> Array:
+        """Return A, B, C or D."""
+        return self.S[block_slices(name, self.n)]
+
+    def axes(self, name: str) -> tuple[Signals, Signals]:
+        """Return the signals along the rows and along the columns of a block."""
+        return self.states if name in "AB" else self.outputs, self.states if name in "AC" else self.inputs
+
+    def perturbed(self, delta: Array) -> Plant:
+        """Return the plant ``S - delta``, under a derived name."""
+        return replace(self, S=read_only(self.S - delta), name=f"{self.name}$opaque")
+
+    def system(self) -> ct.StateSpace:
+        """Return a new plain `StateSpace` with these matrices, time base and labels."""
+        # A copy of the user's object would not do: its update function is bound to the old matrices.
+        sys = ct.StateSpace(*map(self.block, BLOCKS), self.dt, name=self.name, remove_useless_states=False)
+        sys.state_index, sys.input_index, sys.output_index = (
+            dict(signals.positions) for signals in (self.states, self.inputs, self.outputs)
+        )
+        return sys

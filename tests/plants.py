@@ -1,0 +1,20 @@
+"""Plants that several test files use."""
+
+import control as ct
+import numpy as np
+
+# The running example of John and Katewa, "Minimum-norm Sparse Perturbations for Opacity in Linear Systems".
+A = np.array([[0.74, -0.12, -0.38], [-0.69, 1.62, -0.21], [-2.08, 0.63, 0.14]])
+B = np.array([[1.06], [0.71], [0.61]])
+C = np.array([[-1.23, 1.02, -0.66], [-0.26, 2.51, 1.13]])
+D = np.array([[1.33], [-2.89]])
+
+
+def paper_plant(dt=True, **labels):
+    """The paper's running example: three states, one input and two outputs."""
+    return ct.ss(A, B, C, D, dt, **labels)
+
+
+def labelled_plant(dt=0.5):
+    """The same, with a name for everything."""
+    return paper_plant(dt, states=["level", "flow", "heat"], inputs="valve", outputs=["gauge", "meter"], name="tank")
