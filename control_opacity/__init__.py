@@ -1,1 +1,49 @@
-"""Opacity distances for python-control."""
+"""Opacity distances for python-control.
+
+A plant is opaque when its outputs cannot tell some initial states apart. This
+package finds the least change of a plant's matrices that makes it so. Importing
+it adds each function whose first argument is a system to `control.StateSpace`,
+as a method, and changes nothing else in python-control.
+"""
+
+import contextlib as _contextlib
+
+import control as _control
+
+from .distance import OpacityWarning, affine_perturbation, opacity_distance, structured_perturbation
+from .problem.affine import Affine
+from .problem.masks import Structured
+from .problem.problem import Problem
+from .problem.region_forms import Disk
+from .result import OpacityResult
+
+with _contextlib.suppress(ModuleNotFoundError):
+    from .analysis import invariant_zeros, is_opaque, weakly_unobservable_subspace
+
+    for _method in (invariant_zeros, is_opaque, weakly_unobservable_subspace):
+        setattr(_control.StateSpace, _method.__name__, _method)
+
+with _contextlib.suppress(ModuleNotFoundError):
+    from .solvers.registry import available_methods, register_method
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Affine",
+    "Disk",
+    "OpacityResult",
+    "OpacityWarning",
+    "Problem",
+    "Structured",
+    "affine_perturbation",
+    "available_methods",
+    "invariant_zeros",
+    "is_opaque",
+    "opacity_distance",
+    "register_method",
+    "structured_perturbation",
+    "weakly_unobservable_subspace",
+]
+
+for _function in (affine_perturbation, opacity_distance, structured_perturbation):
+    setattr(_control.StateSpace, _function.__name__, _function)

@@ -1,0 +1,110 @@
+"""Every spelling of a set of free entries, read into one boolean array."""
+
+from collections.abc import Iterable, Mapping
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from .._typing import Array
+from ..plant import BLOCKS, Plant, Signals, block_slices
+from .checks import flags
+
+#: An error message lists no more labels than fit on a line or two.
+LABELS_SHOWN = 12
+
+_ENTRY = "(block, rows, columns), such as ('A', 0, 2)"
+
+
+def free_entries(mask: Any, plant: Plant) -> Array:
+    """Return which entries of the system matrix the mask frees."""
+    if mask is None:
+        mask = "ABCD" if plant.block("D").any() else "ABC"
+    if isinstance(mask, str):
+        if mask.lower() == "nonzero":
+            return plant.S != 0
+        if not set(mask.upper()) <= set(BLOCKS):
+            raise ValueError(f"unknown mask {mask!r}; pass 'nonzero', or block letters from 'ABCD' such as 'AC'")
+        mask = dict.fromkeys(mask, True)
+    if isinstance(mask, Mapping):
+        return _from_blocks(mask, plant)
+    if not (scipy.sparse.issparse(mask) or hasattr(mask, "__array__")):
+        if not isinstance(mask, Iterable):
+            raise TypeError(
+                f"mask cannot be of type {type(mask).__name__}; pass block letters such as 'AC', a 0/1 array, "
+                f"a dict of blocks, a list of {_ENTRY}, a Structured or an Affine"
+            )
+        mask = list(mask)
+        if _starts_with_text(mask):
+            return _from_entries([mask], plant)
+        if not mask or any(map(_starts_with_text, mask)):
+            return _from_entries(mask, plant)
+    hint = f", that of [[A, B], [C, D]]; for one block pass {{'A': array}}, and for single entries a list of {_ENTRY}"
+    return flags(mask, "mask", plant.S.shape, hint)
+
+
+def _starts_with_text(item: Any) -> bool:
+    return isinstance(item, list | tuple) and len(item) > 0 and isinstance(item[0], str)
+
+
+def _block_name(name: Any) -> str:
+    if not isinstance(name, str) or name.upper() not in tuple(BLOCKS):
+        raise ValueError(f"unknown block {name!r} in the mask; name one of 'A', 'B', 'C' and 'D'")
+    return name.upper()
+
+
+def _from_blocks(blocks: Mapping[Any, Any], plant: Plant) -> Array:
+    free = np.zeros(plant.S.shape, bool)
+    for name, value in blocks.items():
+        block = free[block_slices(_block_name(name), plant.n)]
+        if isinstance(value, Integral | np.bool_) and value in (0, 1):
+            block |= bool(value)
+        else:
+            block |= flags(value, f"mask[{name!r}]", block.shape, "; or pass True for the whole block")
+    return free
+
+
+def _from_entries(entries: list[Any], plant: Plant) -> Array:
+    free = np.zeros(plant.S.shape, bool)
+    for entry in entries:
+        if not isinstance(entry, list | tuple) or len(entry) != 3:
+            raise ValueError(f"mask entry {entry!r} must be {_ENTRY}; whole blocks go in one string, such as 'AC'")
+        name = _block_name(entry[0])
+        try:
+            rows, columns = map(_positions, entry[1:], plant.axes(name))
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"mask entry {tuple(entry)!r}: {error}") from None
+        free[block_slices(name, plant.n)][np.ix_(rows, columns)] = True
+    return free
+
+
+def _positions(selector: Any, signals: Signals) -> list[int]:
+    """Return the positions that an index, a label, a slice or a list of them names."""
+    kind, size = signals.kind, signals.size
+    if isinstance(selector, np.ndarray):
+        selector = selector.tolist()
+    if isinstance(selector, str):
+        return [_labelled(selector, signals)]
+    if isinstance(selector, Integral) and not isinstance(selector, bool):
+        if not -size <= int(selector) < size:
+            raise ValueError(f"index {selector} is out of range for {size} {kind}(s); indices count from 0")
+        return [int(selector) % size]
+    if isinstance(selector, slice):
+        positions = list(range(size)[selector])
+    elif isinstance(selector, list | tuple | range | set):
+        positions = [position for item in selector for position in _positions(item, signals)]
+    else:
+        raise TypeError(f"{selector!r} names no {kind}; pass an integer index, a label, a slice or a list of them")
+    if not positions:
+        raise ValueError(f"{selector!r} selects none of the {size} {kind}(s); select some, or drop this entry")
+    return positions
+
+
+def _labelled(label: str, signals: Signals) -> int:
+    if signals.repeated:
+        raise ValueError(f"the system repeats one of its {signals.kind} labels, so pass an index in place of {label!r}")
+    if label not in signals.positions:
+        known = ", ".join(map(repr, signals.labels[:LABELS_SHOWN])) + ", ..." * (signals.size > LABELS_SHOWN)
+        raise ValueError(f"unknown {signals.kind} label {label!r}; pass an index or one of [{known}]")
+    return signals.positions[label]

@@ -1,0 +1,32 @@
+"""The largest problems accepted, and their refusal before any memory is taken."""
+
+from typing import NamedTuple
+
+
+class Limit(NamedTuple):
+    """The most there may be of something, and what to do when there is more."""
+
+    most: int
+    what: str
+    cure: str
+
+    def check(self, count: int) -> None:
+        """Raise a ValueError if `count` is too large."""
+        if count > self.most:
+            raise ValueError(f"too many {self.what}: {count:,}, and the limit is {self.most:,}; {self.cure}")
+
+
+#: The algebra is dense: at this size one real matrix takes 200 MB, and its eigenvalues take minutes.
+STATES = Limit(5_000, "states", "reduce the model first")
+SIGNALS = Limit(STATES.most, "inputs or outputs", "drop or combine some")
+
+#: Room for the default mask of a plant with the most states and a few hundred inputs and outputs.
+PARAMETERS = Limit(30_000_000, "free parameters", "pass a smaller mask")
+
+_UNTIE = "tie fewer entries together, or free them singly with a mask of entries"
+
+#: Tied parameters are orthonormalised, at the cost of their cube.
+TIED_PARAMETERS = Limit(2_000, "tied parameters in the Affine mask", _UNTIE)
+
+#: Their basis is dense over the rows and columns that they touch: 160 MB at this size.
+TIED_NUMBERS = Limit(20_000_000, "numbers in the Affine mask (parameters x rows x columns touched)", _UNTIE)

@@ -1,0 +1,117 @@
+"""Every spelling of a region, read into one `Region`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from numbers import Complex, Real
+from typing import Any
+
+import numpy as np
+
+from .region import Boundary, Region
+
+#: A region's edges are quadratic in s, so the squares of its sizes must neither overflow nor vanish.
+LARGEST_SIZE = 1e150
+
+
+@dataclass(frozen=True)
+class Disk:
+    """The region ``abs(s - center) <= radius`` of the complex plane.
+
+    It keeps the zero, and with it the speed of the masking input, within
+    bounds. Where the distance is only approached as the zero runs to infinity,
+    a disk gives a problem whose least perturbation exists.
+
+    Parameters
+    ----------
+    radius : float
+        Zero for the centre alone.
+    center : float, optional
+        Real, because the zeros of a real plant come in conjugate pairs.
+
+    Raises
+    ------
+    ValueError
+        If the radius is negative, or a number is not finite or too extreme to be squared.
+    TypeError
+        If a number is not real.
+
+    Examples
+    --------
+    The zero of ``(s + 3) / (s + 1)`` moves to the disk's edge, at -2.
+
+    >>> import control as ct
+    >>> import control_opacity as co
+    >>> result = ct.ss(-1, 1, 2, 1).opacity_distance("C", region=co.Disk(2))
+    >>> round(result.distance, 6), round(result.zero.real, 6)
+    (1.0, -2.0)
+    """
+
+    radius: float
+    center: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if not isinstance(value, Real) or isinstance(value, bool):
+                raise TypeError(f"the {name} of a Disk must be a real number, not {value!r}")
+            vars(self)[name] = _finite(value, f"the {name} of a Disk").real
+        if self.radius and self.radius < 1 / LARGEST_SIZE:
+            raise ValueError(f"the radius of a Disk must be 0 or at least {1 / LARGEST_SIZE:g}, not {self.radius:g}")
+
+
+def _finite(number: Any, name: str) -> complex:
+    if not abs(complex(number)) <= LARGEST_SIZE:
+        raise ValueError(f"{name} must be finite and at most {LARGEST_SIZE:g} in size, not {number}")
+    return complex(number)
+
+
+def stability_boundary(dt: float | None) -> Boundary:
+    """Return the closed stable set of a time base."""
+    if dt is None:
+        raise ValueError(
+            "the regions 'stable' and 'unstable' need a time base, but the system has dt=None; "
+            "build it with dt=0 for continuous time, or with dt=True or the sampling time for discrete time"
+        )
+    return Boundary.disk(1.0) if dt else Boundary.left_half_plane()
+
+
+def parse_region(region: Any, dt: float | None) -> Region:
+    """Return the set in which all parts of the user's `region` hold."""
+    boundaries, points, real = [], [], False
+    for part in _parts(region):
+        word = part.lower() if isinstance(part, str) else None
+        if word == "real":
+            real = True
+        elif word in ("stable", "unstable"):
+            stable = stability_boundary(dt)
+            boundaries.append(stable if word == "stable" else stable.flipped())
+        elif isinstance(part, Disk) and part.radius:
+            boundaries.append(Boundary.disk(part.radius, part.center))
+        elif isinstance(part, Disk):
+            points.append(complex(part.center))
+        elif isinstance(part, Complex) and not isinstance(part, bool):
+            points.append(_finite(part, "a point given as the region"))
+        else:
+            raise (TypeError if word is None else ValueError)(
+                f"unknown region {part!r}; pass 'stable', 'unstable', 'real', a Disk, a number, or a list of these"
+            )
+
+    area = Region(tuple(dict.fromkeys(boundaries)), real)
+    if points:
+        point = Region(point=complex(points[0].real) if real else points[0])
+        if area.contains(points[0]) and point.contains(np.array(points)).all():
+            return point
+    elif len(area.boundaries) < 2 or area.corners().size:
+        return area
+    raise ValueError(
+        f"the region {region!r} is empty: the zero must lie in all its parts at once; "
+        "drop or widen one, or make one call for each"
+    )
+
+
+def _parts(region: Any) -> list[Any]:
+    if isinstance(region, np.ndarray):
+        region = region.tolist()
+    if isinstance(region, list | tuple):
+        return [part for item in region for part in _parts(item)]
+    return [] if region is None else [region]

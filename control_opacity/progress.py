@@ -1,0 +1,73 @@
+"""The progress bar of a long run."""
+
+from __future__ import annotations
+
+import sys
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from .problem.problem import Clock
+
+#: Seconds before a bar appears. Shorter runs print nothing.
+DELAY = 2.0
+
+
+def someone_watches() -> bool:
+    """Tell whether standard error goes to a terminal or a notebook."""
+    ipython = sys.modules.get("IPython")
+    if ipython is not None and hasattr(ipython.get_ipython(), "kernel"):
+        return True
+    return hasattr(sys.stderr, "isatty") and sys.stderr.isatty()
+
+
+class _Bar:
+    """A listener that shows the gap, and the share of the time limit that is used."""
+
+    def __init__(self, seconds: float) -> None:
+        self.start, self.seconds = time.monotonic(), seconds
+        self.bar: Any = None
+
+    def __call__(self, distance: float, level: float) -> None:
+        elapsed = time.monotonic() - self.start
+        if elapsed < DELAY:
+            return
+        if distance < np.inf:
+            gap = 1 - level / distance if level < distance else 0.0
+            state = f"distance {distance:.6g}, gap {100 * gap:.3g}%"
+        else:
+            state = "no perturbation found yet"
+        if self.bar is None:
+            self.bar = self._open(state)
+        self.bar.set_description_str(state, refresh=False)
+        self.bar.update(min(elapsed, self.seconds) - self.bar.n)
+
+    def _open(self, state: str) -> Any:
+        with warnings.catch_warnings():  # in a notebook without widgets, tqdm complains and then falls back to text
+            warnings.simplefilter("ignore")
+            from tqdm.auto import tqdm
+
+        limited = 0 < self.seconds < np.inf
+        layout = "{desc} |{bar}| {n:.0f} of at most {total:g} s" if limited else "{desc}, {n:.0f} s"
+        elapsed = min(time.monotonic() - self.start, self.seconds)
+        total = self.seconds if limited else None
+        return tqdm(desc=state, total=total, initial=elapsed, bar_format=layout, leave=False, miniters=0)
+
+
+@contextmanager
+def running_clock(time_limit: float | None, progress: bool) -> Iterator[Clock]:
+    """Start a clock whose reports feed a progress bar, and close the bar however the work ends."""
+    seconds: Any = np.inf if time_limit is None else time_limit
+    if not isinstance(seconds, Real) or isinstance(seconds, bool) or not float(seconds) >= 0:
+        raise ValueError(f"time_limit must be a number of seconds, or None for no limit, not {time_limit!r}")
+    listener = _Bar(float(seconds))
+    try:
+        yield Clock(listener.start + listener.seconds, listener if progress and someone_watches() else None)
+    finally:
+        if listener.bar is not None:
+            listener.bar.close()

@@ -1,0 +1,190 @@
+"""The answer of `opacity_distance`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import control as ct
+import numpy as np
+
+from . import report
+from ._typing import Array, Norm, Status
+from .messages import explain, is_certified
+from .plant import Plant, read_only
+from .problem.problem import Verdict
+from .problem.question import Question
+from .stability import input_is_bounded, is_stable
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class OpacityResult:
+    """The distance of a plant from opacity, how sure it is, and the perturbation that reaches it.
+
+    With ``S = [[A, B], [C, D]]``, the perturbed plant is ``S - delta``, and
+    ``(S - delta) @ [x; u] = [s x; 0]`` for the zero s and the directions x and u.
+    A result is frozen and can be pickled. ``float(result)`` is the distance, and
+    ``print(result)`` lists the changed entries by label.
+
+    Attributes
+    ----------
+    status : str
+        ``"solved"``; ``"already_opaque"`` (distance 0); ``"unattained"`` (the
+        infimum is only approached); ``"infeasible"`` (shown impossible); or
+        ``"not_found"`` (none found, and none ruled out).
+    distance : float
+        The norm of the perturbation, the infimum if unattained, and ``inf`` for
+        the last two statuses.
+    lower_bound : float
+        No admissible perturbation is smaller. It is 0 where nothing is proved.
+    certified : bool
+        Whether ``lower_bound >= (1 - rtol) * distance``.
+    message : str
+        What happened and, short of success, what to try.
+    delta : (n+m, n+p) ndarray or None
+        The perturbation, exactly zero off the mask.
+    parameters : ndarray or None
+        X for a `Structured` mask, the coefficients for an `Affine` one, and
+        otherwise the free entries of `delta` row by row.
+    zero : complex or None
+        The invariant zero s of the perturbed plant.
+    state_direction, input_direction : ndarray or None
+        The vectors x, which is not zero, and u. With `dual`, they are those of
+        the transposed plant.
+    norm : 2 or "fro"
+        The norm that was minimised.
+    dual : bool
+        Whether the transposed plant was made opaque.
+
+    Examples
+    --------
+    >>> import control as ct
+    >>> import control_opacity as co
+    >>> sys = ct.ss([[-1, 3], [0, -2]], [[0], [0]], [[1, 0]], 0, states=["seen", "secret"])
+    >>> result = sys.opacity_distance(("A", "seen", "secret"))
+    >>> result.status, round(float(result), 6), result.stable
+    ('solved', 3.0, True)
+    >>> print(result)
+    Opacity distance: 3 (spectral norm)
+    ...
+      A[seen, secret]  3 -> 0
+    """
+
+    status: Status
+    distance: float
+    lower_bound: float
+    certified: bool
+    message: str
+    delta: Array | None
+    parameters: Array | None
+    zero: complex | None
+    state_direction: Array | None
+    input_direction: Array | None
+    norm: Norm
+    dual: bool
+    _plant: Plant
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                read_only(value)
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        # Through the constructor, which locks the arrays again, and without the cached systems, which do not pickle.
+        return type(self), tuple(getattr(self, field.name) for field in fields(self))
+
+    @cached_property
+    def _perturbed(self) -> Plant | None:
+        return None if self.delta is None else self._plant.perturbed(self.delta)
+
+    @cached_property
+    def system(self) -> ct.StateSpace | None:
+        """The perturbed `StateSpace`, with the plant's time base and labels, or None if there is none."""
+        return None if self._perturbed is None else self._perturbed.system()
+
+    @cached_property
+    def original(self) -> ct.StateSpace:
+        """A copy of the plant as it was given."""
+        return self._plant.system()
+
+    @cached_property
+    def stable(self) -> bool | None:
+        """Whether the perturbed plant is asymptotically stable. None if there is none, or if ``dt`` is None."""
+        plant = self._perturbed
+        return None if plant is None or plant.dt is None else is_stable(plant.block("A"), plant.dt)
+
+    @cached_property
+    def bounded_input(self) -> bool | None:
+        """Whether the input that masks `state_direction` stays bounded. None where `stable` is None.
+
+        It does if `zero` lies in the closed stable region, or if the state is hidden with no input at all.
+        """
+        plant, x, u = self._perturbed, self.state_direction, self.input_direction
+        if plant is None or plant.dt is None or self.zero is None or x is None or u is None:
+            return None
+        return input_is_bounded(plant.S.T if self.dual else plant.S, plant.dt, self.zero, x, u)
+
+    def plot(self, ax: Any = None) -> ct.ControlPlot:
+        """Draw the change of each entry as a heat map, beside the poles and zeros before and after.
+
+        Parameters
+        ----------
+        ax : pair of matplotlib.axes.Axes, optional
+            Where to draw the two panels. By default, in a new figure.
+
+        Returns
+        -------
+        control.ControlPlot
+            With one row of two axes. ``lines[0, 1]`` holds the poles and the zeros
+            before, the same after, and the ring around `zero`.
+
+        Raises
+        ------
+        ValueError
+            If there is no perturbation to draw, or `ax` is not two axes.
+
+        Examples
+        --------
+        >>> import control as ct
+        >>> import control_opacity as co
+        >>> result = ct.ss(-1, 1, 2, 1).opacity_distance("C", region=co.Disk(2))
+        >>> result.plot().axes.shape
+        (1, 2)
+        """
+        from .explore.result_plot import plot_result
+
+        return plot_result(self, ax)
+
+    def __float__(self) -> float:
+        return self.distance
+
+    def __repr__(self) -> str:
+        zero = "" if self.zero is None else f", zero={report.number(self.zero)}"
+        return f"<OpacityResult {self.status}: distance={self.distance:.6g}, lower_bound={self.lower_bound:.6g}{zero}>"
+
+    def __str__(self) -> str:
+        return report.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return report.as_html(self)
+
+
+def make_result(question: Question, verdict: Verdict, method: str = "auto", certify: bool = True) -> OpacityResult:
+    """Put a verdict into the user's terms. `method` and `certify` only shape the advice in the message."""
+    problem, theta, vector = question.problem, verdict.theta, verdict.vector
+    return OpacityResult(
+        status=verdict.status,
+        distance=float(verdict.distance),
+        lower_bound=float(verdict.lower_bound),
+        certified=is_certified(verdict, problem.rtol),
+        message=explain(question, verdict, method, certify),
+        delta=None if theta is None else question.delta(theta),
+        parameters=None if theta is None else question.parameters(theta),
+        zero=None if verdict.zero is None else complex(verdict.zero),
+        state_direction=None if vector is None else vector[: problem.n].copy(),
+        input_direction=None if vector is None else vector[problem.n :].copy(),
+        norm=problem.norm,
+        dual=question.dual,
+        _plant=question.plant,
+    )

@@ -1,0 +1,30 @@
+"""Whether a plant's modes decay, and whether its masking input stays bounded."""
+
+import numpy as np
+from scipy.linalg.lapack import dgebal
+
+from ._typing import Array
+from .problem.region_forms import stability_boundary
+
+#: A pole or zero this close to the stability boundary, relative to the balanced A, lies on it: so far
+#: does rounding move the pole of an integrator, or one that a solver has put on the boundary.
+MARGINAL = 1e-12
+
+#: An input whose effect is this small beside that of the state is the rounding error of a kernel vector.
+IDLE_INPUT = 1e-12
+
+
+def _margin(A: Array) -> float:
+    return MARGINAL * float(abs(dgebal(A, scale=1)[0]).max())
+
+
+def is_stable(A: Array, dt: float) -> bool:
+    """Tell whether every pole lies strictly inside the stable region."""
+    return bool((stability_boundary(dt).excess(np.linalg.eigvals(A)) < -_margin(A)).all())
+
+
+def input_is_bounded(S: Array, dt: float, zero: complex, x: Array, u: Array) -> bool:
+    """Tell whether ``u exp(zero t)``, or ``u zero^k``, stays bounded or is not needed at all."""
+    n = len(x)
+    idle = (abs(S[:, n:] @ u) <= IDLE_INPUT * abs(S[:, :n]).max(1) * abs(x).max()).all()
+    return bool(idle or stability_boundary(dt).excess(np.array(zero)) <= _margin(S[:n, :n]) + MARGINAL * abs(zero))
