@@ -1,0 +1,171 @@
+"""Squaring a system down to its normal rank, and the zero dynamics of the square system."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg as sl
+from scipy.linalg import lapack
+from slycot import ab08nd
+
+from .._typing import Array
+from .residual import EPS, Transfer
+
+#: Real points with no pattern, from outside the spectrum of an equilibrated A inwards.
+SHIFTS = (2.718, -2.414, 1.234, -0.866, 0.377, -0.0917, 0.0113, -0.00131, 0.000107)
+#: A shift is taken at once if inverting there magnifies rounding errors by less than this.
+GOOD_GROWTH = 30.0
+
+
+@dataclass(frozen=True)
+class Staircase:
+    """What SLICOT's AB08ND finds by rank decisions alone.
+
+    Attributes
+    ----------
+    rank : int
+        The normal rank of the transfer matrix.
+    orders : ndarray
+        How many zeros at infinity have order 1, 2, ...
+    F, E : ndarray
+        A regular pencil ``F - s E`` with the finite zeros.
+    """
+
+    rank: int
+    orders: Array
+    F: Array
+    E: Array
+
+
+def staircase(S: Array, n: int, tol: float) -> Staircase:
+    """Run AB08ND, counting singular values below tol as zero."""
+    m, p = len(S) - n, S.shape[1] - n
+    # The wrapper wants at least one row and column in each array, and its default workspace is too small.
+    padded = np.zeros((n + max(m, 1), n + max(p, 1)))
+    padded[: n + m, : n + p] = S
+    blocks = padded[:n, :n], padded[:n, n:], padded[n:, :n], padded[n:, n:]
+    relative = tol / max(float(np.linalg.norm(S)), 1.0)
+    count, rank, degree, _, _, orders, _, _, F, E = ab08nd(
+        n, max(p, 1), max(m, 1), *blocks, tol=relative, ldwork=4 * (n + m + p + 2) + 1
+    )
+    return Staircase(rank, orders[:degree], F[:count, :count], E[:count, :count])
+
+
+@dataclass(frozen=True)
+class Squared:
+    """A system whose signals are mixed so that its leading `rank` inputs and outputs form an invertible system.
+
+    Every zero of the whole is a zero of that square part, which has others too.
+    """
+
+    S: Array
+    n: int
+    rank: int
+    orders: Array
+
+    @property
+    def tall(self) -> Array:
+        """The system matrix with the leading inputs and all outputs."""
+        return self.S[:, : self.n + self.rank]
+
+    def transposed(self) -> "Squared":
+        """Return the dual system."""
+        return Squared(self.S.T, self.n, self.rank, self.orders)
+
+
+def square_down(S: Array, n: int, tol: float) -> Squared:
+    """Find the normal rank of an equilibrated system, and mix its surplus signals into that many."""
+    rank = min(S.shape) - n
+    while rank:
+        mixed = _mix_outputs(_mix_outputs(S.T, n, rank).T, n, rank)
+        found = staircase(mixed[: n + rank, : n + rank], n, tol)
+        # Rounding errors grow along the staircase and can pass for rank, which the transfer matrix then lacks.
+        confirmed = _sampled_rank(S, n, found.rank, tol)
+        if confirmed == rank:
+            return Squared(mixed, n, rank, found.orders)
+        rank = confirmed
+    return Squared(S, n, 0, np.zeros(0, int))
+
+
+def _mix_outputs(S: Array, n: int, rank: int) -> Array:
+    """Reflect the outputs so that the leading ones are generic combinations of all."""
+    if len(S) - n == rank:
+        return S
+    directions = np.random.default_rng(len(S)).standard_normal((len(S) - n, rank))
+    return np.vstack([S[:n], _reflect("L", lapack.dgeqrf(directions)[:2], S[n:])])
+
+
+def _reflect(side: str, reflectors: tuple[Array, Array], M: Array) -> Array:
+    """Return ``Q.T @ M`` (side "L") or ``M @ Q`` (side "R") for the Q of a QR factorization."""
+    product: Array = lapack.dormqr(side, "T" if side == "L" else "N", *reflectors, M, 64 * max(M.shape))[0]
+    return product
+
+
+def _sampled_rank(S: Array, n: int, limit: int, tol: float) -> int:
+    """Return the greatest rank, up to the limit, that the transfer matrix shows at a spread of points."""
+
+    def points() -> Iterator[complex]:
+        yield from SHIFTS[2:]
+        poles = np.sort(np.linalg.eigvals(S[:n, :n]))  # along a long chain, signals pass only near these
+        yield from poles[:: -(-n // len(SHIFTS))] * (1 + 1j / (n + 1))
+
+    rank = 0
+    for s in points() if limit else ():
+        if transfer := Transfer.at(S, n, s):
+            rank = max(rank, transfer.entrywise_rank(tol))
+        if rank >= limit:
+            break
+    return min(rank, limit)
+
+
+@dataclass(frozen=True)
+class ZeroDynamics:
+    """The finite zeros of a square system as a standard eigenproblem.
+
+    If ``M @ y = y / (s - shift)``, then s is a zero and ``Z @ y`` its kernel vector ``[x; u]``.
+    Z has orthonormal columns.
+    """
+
+    M: Array
+    Z: Array
+    shift: float
+
+    def zeros(self, eigenvalues: Array) -> Array:
+        """Return the zeros that these eigenvalues of M stand for."""
+        zeros: Array = self.shift + 1 / np.where(eigenvalues == 0, EPS**2, eigenvalues).astype(complex)
+        return zeros
+
+
+def zero_dynamics(system: Squared) -> ZeroDynamics:
+    """Deflate the zeros at infinity, in the steps that AB08ND found, and keep the basis that it discards."""
+    n, rank = system.n, system.rank
+    S, basis = system.S[: n + rank, : n + rank], np.eye(n + rank)
+    for count in np.cumsum(system.orders[::-1])[::-1]:
+        # `count` outputs have no feedthrough. They pin as many states, whose equations become outputs.
+        outputs = np.linalg.svd(S[n:, n:])[0].T @ S[n:]
+        reflectors = lapack.dgeqrf(outputs[rank - count :, :n].T)[:2]
+        states = _reflect("L", reflectors, S[:n])
+        stacked = np.vstack([states[count:], states[:count], outputs[: rank - count], basis])
+        stacked = np.hstack([_reflect("R", reflectors, stacked[:, :n])[:, count:], stacked[:, n:]])
+        n -= count
+        S, basis = stacked[: n + rank], stacked[n + rank :]
+    if not n:
+        return ZeroDynamics(np.zeros((0, 0)), basis[:, :0], 0.0)
+    stacked = np.vstack([S[:n], np.eye(n, n + rank), basis])
+    if rank:  # keep to the kernel of the outputs
+        stacked = _reflect("R", lapack.dgeqrf(S[n:].T)[:2], stacked)[:, rank:]
+    M, shift = _shift_and_invert(stacked[:n], stacked[n : 2 * n])
+    return ZeroDynamics(M, stacked[2 * n :], shift)
+
+
+def _shift_and_invert(F: Array, E: Array) -> tuple[Array, float]:
+    """Return ``inv(F - shift E) @ E`` and the shift. Unlike ``inv(E) @ F``, this is safe with far zeros."""
+    best = np.inf, np.zeros_like(F), 0.0
+    for shift in SHIFTS:
+        _, _, M, singular = lapack.dgesv(F - shift * E, E)
+        growth = np.inf if singular else sl.norm(M.ravel(), check_finite=False) / np.sqrt(len(M))
+        if growth < best[0]:
+            best = growth, M, shift
+        if growth < GOOD_GROWTH:
+            break
+    return best[1:]
