@@ -14,6 +14,7 @@ from .problem.masks import Structured
 from .problem.question import check_switch, pose
 from .progress import running_clock
 from .result import OpacityResult, make_result
+from .solvers.dispatch import solve
 from .stability import is_stable
 
 
@@ -243,8 +244,6 @@ def _run(
     options: Mapping[str, Any] | None,
 ) -> tuple[OpacityResult, bool]:
     """Return the result and whether the time ran out, without a warning."""
-    from .solvers.dispatch import solve
-
     check_switch(certify, "certify")
     check_switch(progress, "progress")
     if not isinstance(method, str):

@@ -9,6 +9,7 @@ import control as ct
 import numpy as np
 
 from ._typing import Array
+from .linalg.stacks import difference
 
 BLOCKS = "ABCD"
 
@@ -114,7 +115,7 @@ class Plant:
 
     def perturbed(self, delta: Array) -> Plant:
         """Return the plant ``S - delta``, under a derived name."""
-        return replace(self, S=read_only(self.S - delta), name=f"{self.name}$opaque")
+        return replace(self, S=read_only(difference(self.S, delta)), name=f"{self.name}$opaque")
 
     def system(self) -> ct.StateSpace:
         """Return a new plain `StateSpace` with these matrices, time base and labels."""

@@ -76,7 +76,7 @@ class Region:
     real: bool = False
     point: complex | None = None
 
-    def contains(self, s: Array | complex, slack: float = BOUNDARY_SLACK, scale: float = 0.0) -> Array:
+    def contains(self, s: Array | complex, slack: Array | float = BOUNDARY_SLACK, scale: float = 0.0) -> Array:
         """Tell which points lie inside, to `slack` times their modulus plus `scale`."""
         s = np.asarray(s, complex)
         reach = slack * (abs(s) + scale)

@@ -1,0 +1,55 @@
+"""The default method: local searches from many starts, steered and certified by the proof."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._typing import Array
+from ..problem.problem import Problem, Verdict
+from .incumbent import Incumbent
+from .infeasible import fixed_columns_forbid, fixed_rows_forbid
+from .proof.bound import lower_bound
+from .scaled import Scaled
+from .verify import already_opaque
+
+#: How many times the usual number of starts are tried before a search is given up.
+LAST_EFFORT = 6
+
+
+def auto(problem: Problem) -> tuple[Array, complex] | None:
+    """Return the best perturbation that the default search finds, and its zero, or None."""
+    scaled = Scaled.of(problem)
+    verdict = settled(scaled) or minimise(scaled, certify=False)
+    if verdict.theta is None or verdict.zero is None:
+        return None
+    return problem.structure.delta(verdict.theta), verdict.zero
+
+
+def settled(scaled: Scaled) -> Verdict | None:
+    """Return the verdict on a problem that needs no search, because nothing is to be done or nothing can be."""
+    if verdict := already_opaque(scaled):
+        return verdict
+    if fixed_rows_forbid(scaled):
+        return Verdict("infeasible", lower_bound=np.inf, cause="fixed_rows")
+    if fixed_columns_forbid(scaled):
+        return Verdict("infeasible", lower_bound=np.inf, cause="fixed_columns")
+    return None
+
+
+def minimise(scaled: Scaled, certify: bool) -> Verdict:
+    """Search and, if asked, prove."""
+    best = Incumbent(scaled)
+    if not best.explore():
+        best.explore(effort=LAST_EFFORT)
+    bound = lower_bound(scaled, best) if certify else 0.0
+    return with_bound(best.verdict, bound * scaled.gain)
+
+
+def with_bound(verdict: Verdict, bound: float) -> Verdict:
+    """Add a proved lower bound to a verdict."""
+    if bound == np.inf and verdict.status == "not_found":
+        return Verdict("infeasible", lower_bound=np.inf, cause="fixed_columns")
+    # A bound above a verified answer contradicts it, and can only come from a rank decision at rounding level.
+    return replace(verdict, lower_bound=bound if bound <= verdict.distance else 0.0)

@@ -1,0 +1,105 @@
+"""The best verified answer so far, and the searches that try to better it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._typing import Array
+from ..problem.problem import Cause, Problem, Verdict
+from .local.descent import Candidate
+from .local.finish import EQUAL, finished
+from .local.search import race, search
+from .local.seeds import seed_points
+from .scaled import Scaled
+from .unattained import limit_at_dead_input, limit_at_infinity
+from .verify import verify
+
+#: In an unbounded region, a zero within this many times the size of A is near. A far one is taken only if it is
+#: strictly better, and is followed as far as the horizon, beyond which the norm changes by about its accuracy.
+NEAR, HORIZON = 1e2, 1e8
+
+#: The seeds of the far search, in units of the near radius.
+FAR_SEEDS = np.array([1e1, -1e1, 1e3, -1e3, 1e6, -1e6])
+
+#: The most candidates from one search that may fail verification before the rest are given up.
+MOST_REJECTED = 6
+
+
+class Incumbent:
+    """The best answer to a scaled problem.
+
+    Attributes
+    ----------
+    verdict : Verdict
+        In the user's units.
+    doubt : float
+        The least scaled norm of a candidate that failed verification. No proof can be expected to pass it.
+    """
+
+    def __init__(self, scaled: Scaled, verdict: Verdict | None = None) -> None:
+        self.scaled, self.doubt = scaled, np.inf
+        self.verdict = verdict or Verdict("not_found", cause="no_candidate")
+        problem, region = scaled.problem, scaled.problem.region
+        self._unbounded = scaled.only_points is None and region.radius == np.inf
+        self._size = abs(region.corners()).max(initial=1)
+        self._near, self._far = (
+            replace(problem, region=region.within(reach * self._size)) if self._unbounded else problem
+            for reach in (NEAR, HORIZON)
+        )
+
+    @property
+    def cost(self) -> float:
+        """The distance in scaled units."""
+        return self.verdict.distance / self.scaled.gain
+
+    def explore(self, seeds: Array | None = None, effort: float = 1) -> bool:
+        """Search from these seeds, or from the usual ones, and tell whether the answer improved."""
+        before, radius = self.cost, NEAR * self._size
+        if seeds is None:
+            seeds = seed_points(self.scaled, self._near.region)
+            far = radius * FAR_SEEDS[self._far.region.contains(radius * FAR_SEEDS)] + 0j
+        else:
+            beyond = (abs(seeds) > radius) & self._unbounded
+            seeds, far = self._near.region.nearest(seeds[~beyond]), self._far.region.nearest(seeds[beyond])
+        found = search(self._near, seeds, before, effort)
+        if self._unbounded:
+            bar = min([before] + [candidate.cost for candidate in found]) * (1 - EQUAL)
+            outward = search(self._far, far, bar, effort / 3)
+            if found and abs(found[0].s) > radius / 2:
+                outward += race(self._far, found[0].theta[None], np.array([found[0].s]), found[0].x[None])
+            self._offer(self._far, [candidate for candidate in outward if candidate.cost < bar])
+        self._offer(self._near, found)
+        return self.cost < before
+
+    def _offer(self, problem: Problem, candidates: list[Candidate]) -> None:
+        for candidate in sorted(candidates, key=lambda candidate: candidate.cost)[:MOST_REJECTED]:
+            # Of two equal answers, one that is attained is the better.
+            tie = EQUAL if self.verdict.cause == "input_dies" else -EQUAL
+            if candidate.cost >= self.cost * (1 + tie):
+                return
+            if verdict := self._judge(problem, candidate):
+                self.verdict = verdict
+            else:
+                self.doubt = min(self.doubt, candidate.cost)
+
+    def _judge(self, problem: Problem, candidate: Candidate) -> Verdict | None:
+        scaled = self.scaled
+        if (limit := limit_at_dead_input(problem, candidate)) is not None:
+            return self._unattained(limit, "input_dies")
+        far = self._unbounded and abs(candidate.s) > NEAR * self._size and problem is self._far
+        if far and (limit := limit_at_infinity(problem, candidate)) is not None:
+            return self._unattained(limit, "zero_at_infinity")
+        for version in finished(problem, candidate):
+            s = complex(version.s.real, abs(version.s.imag)) * scaled.unit
+            verdict = verify(scaled, version.theta * scaled.gain, complex(scaled.original.region.nearest(s)))
+            if verdict.status == "solved":
+                return verdict if verdict.distance <= self.verdict.distance * (1 + 2 * EQUAL) else self.verdict
+        return None
+
+    def _unattained(self, limit: float, cause: Cause) -> Verdict:
+        scaled = self.scaled
+        reach = abs(np.concatenate([scaled.poles, scaled.problem.region.corners()])).max()
+        radius = 2 * scaled.unit * (reach if reach > 1e-3 else 1)
+        return Verdict("unattained", limit * scaled.gain, cause=cause, radius=float(radius))

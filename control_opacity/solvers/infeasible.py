@@ -1,0 +1,50 @@
+"""Proofs that no perturbation of any size will do."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._typing import Array
+from ..linalg.kernel import RANK_TOLERANCE, Kernel
+from ..linalg.stacks import length
+from ..problem.structure import Structure
+from .scaled import Scaled
+
+#: The kernel at a computed zero is taken to this tolerance, which can only make it too large.
+LOOSE_RANK = 1e-9
+
+#: Equations have no solution if their residual is this large. Rounding would move a sixfold zero about as far.
+CLEAR_MISS = 1e-3
+
+
+def fixed_rows_forbid(scaled: Scaled) -> bool:
+    """Tell whether the rows outside the mask rule out every point of the region (the paper's Remark 1)."""
+    return scaled.only_points is not None and not len(scaled.only_points)
+
+
+def fixed_columns_forbid(scaled: Scaled) -> bool:
+    """Tell whether only a few points are left, at none of which a real X in the mask takes z to w."""
+    problem, points = scaled.problem, scaled.only_points
+    if points is None:
+        return False
+    kernel = Kernel.of(problem.S, problem.n, problem.structure.E, problem.structure.G)
+    bases = (basis for _, stack in kernel.bases(points, LOOSE_RANK) for basis in stack)
+    return all(unsolvable(problem.structure, kernel.w @ basis, kernel.z @ basis) for basis in bases)
+
+
+def unsolvable(structure: Structure, M: Array, N: Array) -> bool:
+    """Tell whether ``M v = X N v`` clearly has no solution but ``N v = 0``, given that this is none.
+
+    It can be told where N has rank one: z is then known but for a factor, and the equations are linear.
+    """
+    _, sigma, Vh = np.linalg.svd(N)
+    rank = (sigma > RANK_TOLERANCE).sum()
+    if rank != 1:
+        return not rank
+    V = Vh.conj().T
+    w, z, spare = M @ V[:, 0], N @ V[:, 0], M @ V[:, 1:]
+    z = np.where(abs(z) > RANK_TOLERANCE, z, 0) / sigma[0]
+    images = np.hstack([structure.project(np.eye(len(w))[..., None] * z), spare, 1j * spare])
+    A, b = np.vstack([images.real, images.imag]), np.concatenate([w.real, w.imag])
+    residual = length(b - A @ np.linalg.lstsq(A, b, rcond=RANK_TOLERANCE)[0])
+    return bool(residual > max(CLEAR_MISS * length(b), LOOSE_RANK))

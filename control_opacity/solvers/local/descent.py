@@ -1,0 +1,177 @@
+"""A race of many starts: all descend together, and those that cannot win drop out."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._typing import Array
+from ...linalg.stacks import TINY, length
+from ...problem.problem import Problem
+from .directions import is_small
+from .manifold import Points, Tangents, advance, choose, confine, restore, take
+from .newton import newton_step
+from .objective import smooth_square
+
+#: The first barrier weight, relative to the squared norm. Larger ones smooth distinct minima into one.
+FIRST_BARRIER = 0.03
+
+#: A descent ends when the squared norm is within this share of its local minimum.
+CONVERGED = 2e-10
+
+#: A start this far from the constraints, relative to its norm, is not on them.
+FEASIBLE = 1e-6
+
+#: Where rounding can move the solution by this share of its norm, the equations say nothing.
+NOISY = 0.1
+
+#: A trust radius this small means that rounding, not the model, decides which steps succeed.
+STALLED = 1e-9
+
+#: A descent toward a dead input ends when the input is this many times the state.
+DEAD = 1e7
+
+#: The steps after which a start that is far from any minimum must be within twice the best norm.
+PATIENCE = 10
+
+MOST_STEPS = 120
+
+
+class Candidate(NamedTuple):
+    """A perturbation that the local solver believes in.
+
+    Attributes
+    ----------
+    cost, theta, s
+        Its norm, parameters and zero.
+    x, z : ndarray
+        The state direction, and G times the kernel vector.
+    input_size : float
+        How many times larger the input is than the state and the zero explain.
+    """
+
+    cost: float
+    theta: Array
+    s: complex
+    x: Array
+    z: Array
+    input_size: float
+
+    @classmethod
+    def at(cls, problem: Problem, points: Points, tangents: Tangents, index: int, cost: float) -> Candidate:
+        """Return one of a stack of iterates."""
+        z = problem.structure.G @ tangents.inverse[index, : problem.S.shape[1], -1]
+        input_size = _input_size(problem, points, tangents)[index]
+        return cls(float(cost), points.theta[index], points.s[index], points.x0[index], z, input_size)
+
+
+class _Runners(NamedTuple):
+    """The state of each descent beside its point: as in `newton_step`, and the spectra now and a step before, and the least."""
+
+    mu: Array
+    Z: Array
+    radius: Array
+    history: Array
+    squares: Array
+    before: Array
+    record: Array
+
+
+def descend(problem: Problem, starts: Points, to_beat: float = np.inf, most: int | None = None) -> list[Candidate]:
+    """Return local minima reached from the `most` best starts, best first, but for those that cannot win."""
+    points, tangents = restore(problem, starts, 10, FEASIBLE)
+    squares = _squares(problem, points.theta)
+    feasible = np.flatnonzero(_on_constraints(tangents, FEASIBLE))
+    chosen = feasible[favourites(squares[feasible, 0], points.movable[feasible, 1])[:most]]
+    points, tangents, squares = take(points, chosen), take(tangents, chosen), squares[chosen]
+    structure, ones = problem.structure, np.ones(len(chosen))
+    Z = np.zeros((len(chosen), len(structure.pattern), len(structure.pattern)))
+    history = np.zeros((len(chosen), 0 if is_small(structure) else 6, structure.size))
+    runners = _Runners(FIRST_BARRIER * ones, Z, 0.5 * ones, history, squares, squares, squares[:, 0])
+    found: list[Candidate] = []
+    for count in range(MOST_STEPS):
+        if not len(points.s):
+            break
+        points, tangents, runners, left = _iterate(problem, points, tangents, runners)
+        cost = np.sqrt(runners.squares[:, 0])
+        done = (left < CONVERGED + tangents.noise) | (runners.radius < STALLED)
+        done |= _input_size(problem, points, tangents) > DEAD
+        done |= count == MOST_STEPS - 1 or problem.clock.expired
+        to_beat, record = min(to_beat, cost[done].min(initial=np.inf)), np.sqrt(runners.record)
+        lead = min(to_beat, record.min())
+        problem.clock.report(lead, 0.0)
+        # The model is trusted near a minimum. Elsewhere a start has a few steps in which to catch up.
+        hope = np.where(left < 0.2, 1 - 2 * left, 1 / (1 + (PATIENCE / (count + 1)) ** 3))
+        going = ~done & (np.minimum(hope * cost, record) <= lead) & _distinct(points, cost, left, tangents.units[:, -2])
+        for index in np.flatnonzero(done):
+            found.append(Candidate.at(problem, points, tangents, index, cost[index]))
+        if not going.all():
+            points, tangents, runners = take(points, going), take(tangents, going), take(runners, going)
+    return sorted(found, key=lambda candidate: candidate.cost)
+
+
+def favourites(costs: Array, kinds: Array) -> Array:
+    """Order starts by cost, but so that the best few of each of two kinds come early whatever the other kind costs."""
+    order = costs.argsort(kind="stable")
+    rank = np.where(kinds[order], kinds[order].cumsum(), (~kinds[order]).cumsum())
+    return order[np.minimum(np.arange(len(order)), 4 * (rank - 1) + 0.5).argsort(kind="stable")]
+
+
+def _iterate(
+    problem: Problem, points: Points, tangents: Tangents, runners: _Runners
+) -> tuple[Points, Tangents, _Runners, Array]:
+    """Take one step where it succeeds. The last result estimates the share of the squared norm still to be won."""
+    mu, Z, radius, history, squares, before, record = runners
+    step = newton_step(problem, points, tangents, mu, Z, radius, history)
+    trial = confine(problem, advance(points, step.move * tangents.units))
+    tolerance = 0.03 * np.minimum(np.maximum(step.gain, step.mu), 0.1)
+    trial, trial_tangents = restore(problem, trial._replace(held=trial.held & ~step.released), 3, tolerance)
+    after = _squares(problem, trial.theta)
+    earlier, now, then = smooth_square(np.stack([before, squares, after]) / (squares[:, :1] + TINY), step.mu)
+
+    # A step along a kink leaves it to second order, and the next one returns: progress is judged over two.
+    allowance = 2 * (tangents.error + tangents.noise) + 0.01 * step.mu
+    accepted = _on_constraints(trial_tangents, tolerance) & (then < now + allowance + np.minimum(4 * step.size**2, 0.1))
+    good = accepted & (then < np.minimum(now, earlier) + allowance)
+    shrunk = np.where(accepted & (now < earlier + allowance), radius, np.maximum(step.size, radius / 16) / 4)
+    radius = np.where(good, np.clip(3 * step.size, radius, 1), shrunk)
+    history = np.concatenate([step.move[:, None, :-2], step.residual[:, None], history], 1)[:, : history.shape[1]]
+    moved = _Runners(step.mu, step.Z, radius, history, after, squares, np.minimum(record, after[:, 0]))
+    runners = choose(accepted, moved, runners)
+    left = (
+        2 * step.gain
+        + runners.mu * min(problem.structure.pattern.shape)
+        + np.where(accepted, np.maximum(then - now, 0), 0)
+    )
+    runners = runners._replace(radius=radius, history=history)
+    return choose(accepted, trial, points), choose(accepted, trial_tangents, tangents), runners, left
+
+
+def _on_constraints(tangents: Tangents, tolerance: Array | float) -> Array:
+    return (tangents.error <= tolerance + tangents.noise) & (tangents.noise < NOISY)
+
+
+def _input_size(problem: Problem, points: Points, tangents: Tangents) -> Array:
+    if not problem.structure.G[:, problem.n :].any():  # no input can die
+        return np.zeros(len(points.s))
+    return length(tangents.inverse[:, problem.n : problem.S.shape[1], -1]) / (1 + abs(points.s))
+
+
+def _squares(problem: Problem, theta: Array) -> Array:
+    """Return the eigenvalues of ``X X'``, largest first; or for the Frobenius norm, their sum."""
+    if problem.norm == "fro":
+        return (theta * theta).sum(1, keepdims=True)
+    X = problem.structure.matrix(theta)
+    return np.linalg.eigvalsh(X @ X.swapaxes(1, 2))[:, ::-1]
+
+
+def _distinct(points: Points, cost: Array, left: Array, s_unit: Array) -> Array:
+    """Tell which iterates are not about to reach the same minimum as a better one, or one just as good."""
+    direction = points.theta / (length(points.theta)[:, None] + TINY)
+    s = points.s.real + 1j * abs(points.s.imag)
+    near = (direction @ direction.T > 1 - 1e-3) & (abs(s[:, None] - s) <= 0.02 * s_unit) & (cost[:, None] < 1.02 * cost)
+    near &= points.movable[:, 1, None] >= points.movable[:, 1]  # a complex zero may be stuck beside a real one
+    level = (left[:, None] < 1e-3) & (cost[:, None] < (1 + 1e-7) * cost)
+    rank = cost.argsort(kind="stable").argsort()
+    return ~((near | level) & (rank[:, None] > rank)).any(1)

@@ -1,0 +1,204 @@
+"""The equations of a rank drop, and Newton's method onto their solutions.
+
+Border the perturbed pencil L with guesses U of its left null space and x0 of the state direction:
+
+    [L      U] [v]   [0]
+    [x0' 0  0] [c] = [1].
+
+Then L has a kernel vector with a state part exactly where the m - p + 1 numbers c vanish, and the
+inverse of this one matrix holds their first and second derivatives.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from ..._typing import Array
+from ...linalg.stacks import EPS, TINY, adjoint, length, pencil, times
+from ...problem.problem import Problem
+
+#: Equations whose singular value is this far below the largest depend on the others.
+DEPENDENT = 1e-11
+
+_Batch = TypeVar("_Batch", bound=tuple[Array, ...])
+
+
+class Points(NamedTuple):
+    """A stack of iterates.
+
+    Attributes
+    ----------
+    theta, s : ndarray
+        The parameters and the zero.
+    movable : ndarray
+        Whether the real and the imaginary part of s may change.
+    held : ndarray
+        The boundaries of the region on which s is held.
+    x0, U : ndarray
+        The borders. They are real if all the zeros are.
+    """
+
+    theta: Array
+    s: Array
+    movable: Array
+    held: Array
+    x0: Array
+    U: Array
+
+
+class Tangents(NamedTuple):
+    """The linearisation of the equations, in the variables ``(theta, Re s, Im s) / units``.
+
+    Attributes
+    ----------
+    inverse : ndarray
+        Of the bordered pencil.
+    units : ndarray
+        The natural size of each variable.
+    normals : ndarray
+        Rows that span the equations' gradients, each of length 1 or 0.
+    weights : ndarray
+        The combinations of the equations whose gradients those rows are.
+    error : ndarray
+        An estimate of the relative distance from the iterate to a solution.
+    noise : ndarray
+        The part of that distance that rounding can explain.
+    """
+
+    inverse: Array
+    units: Array
+    normals: Array
+    weights: Array
+    error: Array
+    noise: Array
+
+
+def take(batch: _Batch, where: Array | slice) -> _Batch:
+    """Return some members of a stack."""
+    return type(batch)(*(part[where] for part in batch))
+
+
+def choose(condition: Array, this: _Batch, that: _Batch) -> _Batch:
+    """Take each member from `this` if its condition holds, and else from `that`."""
+    if condition.all():
+        return this
+    parts = zip(this, that, strict=True)
+    return type(this)(*(np.where(condition.reshape((-1,) + (1,) * (a.ndim - 1)), a, b) for a, b in parts))
+
+
+def points_at(problem: Problem, theta: Array, s: Array, x: Array) -> Points:
+    """Return iterates with these parameters, zeros and rough state directions."""
+    rows, columns = problem.S.shape
+    real = s.imag == 0
+    movable = np.column_stack([np.ones(len(s), bool), ~real]) & (problem.region.point is None)
+    x = x.real if real.all() else np.where(real[:, None], x.real, x).astype(complex)
+    border = np.random.default_rng(0).normal(size=(rows, rows - columns + 1))
+    U = np.broadcast_to(border.astype(x.dtype), (len(s), *border.shape))
+    points = Points(theta, s + 0j, movable, np.zeros((len(s), len(problem.region.boundaries)), bool), x, U)
+    return confine(problem, _rebordered(problem, points, _bordered(problem, points)[1]))
+
+
+def confine(problem: Problem, points: Points) -> Points:
+    """Move the zeros that have left the region onto its edge, and hold them there."""
+    region, s = problem.region, points.s
+    if not region.boundaries:
+        return points
+    outside = np.column_stack([boundary.excess(s) > 0 for boundary in region.boundaries])
+    if (outside & ~points.held).any():
+        axis = replace(region, real=True)
+        moved = np.where(points.movable[:, 1], region.nearest(s), axis.nearest(s))
+        edge = np.column_stack([boundary.excess(moved) > -1e-9 * abs(moved) - TINY for boundary in region.boundaries])
+        left = outside.any(1)
+        return points._replace(s=np.where(left, moved, s), held=np.where(left[:, None], edge, points.held))
+    return points
+
+
+def restore(
+    problem: Problem, points: Points, steps: int, tolerance: Array | float, free: Array | bool = True
+) -> tuple[Points, Tangents]:
+    """Take at least two and at most `steps` Gauss-Newton steps, until the errors are below `tolerance`.
+
+    Only the parameters marked `free` move.
+    """
+    previous = np.zeros(len(points.s))
+    for count in range(steps):
+        tangents, correction = _linearise(problem, points, free)
+        size = length(correction)
+        moved = advance(points, correction / np.maximum(2 * size, 1)[:, None] * tangents.units)
+        points = confine(problem, _rebordered(problem, moved, tangents.inverse))
+        # Newton's next step would be `size` times the square of the last contraction.
+        contraction = np.minimum(size / (previous + TINY), 1)
+        error = tangents.error + size * contraction**2 + abs(points.s - moved.s) / (tangents.units[:, -2] + TINY)
+        previous = size
+        if count and ((error <= tolerance + tangents.noise).all() or problem.clock.expired):
+            break
+    return points, tangents._replace(error=error)
+
+
+def advance(points: Points, step: Array) -> Points:
+    """Add a step in ``(theta, Re s, Im s)``."""
+    return points._replace(theta=points.theta + step[:, :-2], s=points.s + step[:, -2] + 1j * step[:, -1])
+
+
+def _bordered(problem: Problem, points: Points) -> tuple[Array, Array]:
+    """Return the perturbed pencils, and the inverses of the bordered ones."""
+    n, (rows, columns) = problem.n, problem.S.shape
+    s = points.s if np.iscomplexobj(points.U) else points.s.real
+    L = pencil(problem.S - problem.structure.delta(points.theta), n, s)
+    B = np.zeros((len(s), rows + 1, rows + 1), L.dtype)
+    B[:, :rows, :columns], B[:, :rows, columns:], B[:, rows, :n] = L, points.U, points.x0.conj()
+    try:
+        inverse = np.linalg.inv(B)
+    except np.linalg.LinAlgError:  # a kernel of several dimensions: any vector in it will do
+        inverse = np.linalg.inv(B + EPS * (1 + abs(B)) * np.random.default_rng(0).normal(size=B.shape[1:]))
+    return L, np.where(abs(inverse) < 1e60, inverse, 0)
+
+
+def _rebordered(problem: Problem, points: Points, inverse: Array) -> Points:
+    """Improve the borders by one step of inverse iteration."""
+    x = inverse[:, : problem.n, -1]
+    U = np.linalg.qr(adjoint(inverse[:, problem.S.shape[1] :, :-1]))[0]
+    return points._replace(x0=x / (length(x)[:, None] + TINY), U=U)
+
+
+def _linearise(problem: Problem, points: Points, free: Array | bool) -> tuple[Tangents, Array]:
+    """Return the tangents, whose error is what no step can mend, and the least correction."""
+    n, columns, structure = problem.n, problem.S.shape[1], problem.structure
+    L, inverse = _bordered(problem, points)
+    v, c, Y = inverse[:, :columns, -1], inverse[:, columns:, -1], inverse[:, columns:, :-1]
+    by_theta = structure.project((Y @ structure.E)[..., None] * (v @ structure.G.T)[:, None, None]) * free
+    by_s = times(Y[..., :n], v[:, :n])
+
+    # The unit of s is about as far as a perturbation of this size can move it.
+    unit = length(points.theta) + TINY
+    effect = np.maximum(unit * length(by_theta, (1, 2)), length(c)) + TINY
+    s_unit = np.minimum(3 * effect / (length(by_s) + TINY), 1 + abs(points.s))
+    units = np.concatenate([np.repeat(unit[:, None], structure.size, 1), s_unit[:, None] * points.movable], 1)
+    J = np.concatenate([by_theta, by_s[..., None], 1j * by_s[..., None]], -1)
+    rounding = 4 * EPS * times(abs(Y), times(abs(L), abs(v)) + abs(v) @ abs(problem.S).T)
+    split = (J.real, J.imag) if np.iscomplexobj(Y) else (J.real,)
+    J, c = np.concatenate(split, 1), np.concatenate([c.real, c.imag][: len(split)], 1)
+    rounding, scale = np.tile(rounding, len(split)), np.repeat(1 / effect[:, None], c.shape[1], 1)
+
+    if boundaries := problem.region.boundaries:
+        normal = np.column_stack([boundary.normal(points.s) for boundary in boundaries])
+        edges = np.zeros((*normal.shape, J.shape[-1]))
+        edges[..., -2], edges[..., -1] = normal.real, normal.imag
+        J = np.concatenate([J, edges], 1)
+        c = np.column_stack([c, *(boundary.excess(points.s) for boundary in boundaries)])
+        rounding = np.concatenate([rounding, 4 * EPS * abs(normal * points.s[:, None])], 1)
+        scale = np.concatenate([scale, points.held / (abs(normal) * s_unit[:, None] + TINY)], 1)
+
+    left, sigma, normals = np.linalg.svd(scale[..., None] * J * units[:, None], full_matrices=False)
+    independent = sigma > DEPENDENT
+    left = left.swapaxes(1, 2) * independent[..., None]
+    weights = left * scale[:, None] / np.maximum(sigma, DEPENDENT)[..., None]
+    c_scaled = scale * c
+    unmended = length(c_scaled - times(left.swapaxes(1, 2), times(left, c_scaled)))
+    noise = length(times(abs(weights), rounding)) + length(scale * rounding)
+    normals = normals * independent[..., None]
+    correction = -times(normals.swapaxes(1, 2), times(weights, c))
+    return Tangents(inverse, units, normals, weights, unmended, noise), correction

@@ -1,0 +1,1 @@
+"""Lower bounds: branch and bound over the plane of the zero."""

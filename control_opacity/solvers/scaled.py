@@ -1,0 +1,115 @@
+"""A problem in well-scaled units, and what the search and the proof both need to know about it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg as sl
+
+from .._typing import Array
+from ..linalg.kernel import RANK_TOLERANCE
+from ..linalg.scaling import equilibrate
+from ..linalg.stacks import TINY, length, power_of_two
+from ..linalg.zeros import ZeroStructure, zero_structure
+from ..problem.problem import Problem
+
+#: A simple zero of equilibrated data is taken to be this accurate, and zeros this close may be a multiple one.
+ZERO_ACCURACY, CLUSTER = 1e-9, 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Scaled:
+    """A problem rescaled by powers of two, and so without error, until S, E and G are of order one.
+
+    X is only multiplied by a number, so its norm still belongs to the user's coordinates.
+
+    Attributes
+    ----------
+    original, problem : Problem
+        Before and after. The second lacks the inputs that neither the plant nor the mask can feel.
+    rows, columns : ndarray
+        The factors of the system matrix.
+    unit, gain : float
+        The user's s and X are these multiples of the scaled ones.
+    """
+
+    original: Problem
+    problem: Problem
+    rows: Array
+    columns: Array
+    unit: float
+    gain: float
+
+    @classmethod
+    def of(cls, original: Problem) -> Scaled:
+        """Scale a problem."""
+        S, n, structure, clock = original.S, original.n, original.structure, original.clock
+        rows, columns, unit = equilibrate(S, n)
+        rows, E, e = _normalised(rows, structure.E, S, n)
+        columns, G, g = _normalised(columns, structure.G.T, S.T, n)
+        S, G, gain = rows[:, None] * S * columns, G.T, 1 / e / g
+        order, rank = independent_columns(np.vstack([S[:, n:], G[:, n:]]))
+        kept = np.concatenate([np.arange(n), n + np.sort(order[:rank])])
+        if listener := clock.listener:
+            clock = replace(clock, listener=lambda distance, bound: listener(gain * distance, gain * bound))
+        problem = replace(
+            original,
+            S=S[:, kept],
+            structure=replace(structure, E=E, G=G[:, kept]),
+            region=original.region.scaled(unit),
+            clock=clock,
+        )
+        return cls(original, problem, rows, columns, unit, gain)
+
+    @cached_property
+    def zeros(self) -> ZeroStructure:
+        """The zeros of the plant as it stands."""
+        return zero_structure(self.problem.S, self.problem.n)
+
+    @cached_property
+    def poles(self) -> Array:
+        """The eigenvalues of A."""
+        return np.linalg.eigvals(self.problem.S[: self.problem.n, : self.problem.n])
+
+    @cached_property
+    def only_points(self) -> Array | None:
+        """The points at which a zero can be placed at all, one of each conjugate pair, if they are few."""
+        region = self.problem.region
+        if self.fixed.everywhere:
+            return None if region.point is None else np.array([region.point], complex)
+        zeros = self.fixed.zeros[self.fixed.zeros.imag >= 0]
+        gaps = abs(zeros[:, None] - self.fixed.zeros)
+        # A multiple zero is computed as a cluster, whose width bounds the error.
+        slack = ZERO_ACCURACY + 2 * np.where(gaps < CLUSTER, gaps, 0).max(1, initial=0)
+        return region.nearest(zeros[region.contains(zeros, slack, 1.0)])
+
+    @cached_property
+    def fixed(self) -> ZeroStructure:
+        """The zeros of the fixed rows, which are those of the plant with E as further inputs.
+
+        Every zero that a perturbation can bring about is one of them, unless they lie everywhere.
+        """
+        return zero_structure(np.hstack([self.problem.S, self.problem.structure.E]), self.problem.n)
+
+
+def independent_columns(M: Array) -> tuple[Array, int]:
+    """Return the columns in order of their independence, and how many count."""
+    if not M.size:
+        return np.arange(M.shape[1]), 0
+    M = M / (length(M)[:, None] + TINY)
+    R, order = sl.qr(M / (length(M.T) + TINY), mode="r", pivoting=True, check_finite=False)
+    return order, int((abs(R.diagonal()) > RANK_TOLERANCE).sum())
+
+
+def _normalised(scales: Array, E: Array, S: Array, n: int) -> tuple[Array, Array, float]:
+    """Return the row scales, the scaled E, and the factor taken out of it.
+
+    An output that reads nothing has no scale of its own, and takes the one that suits E.
+    """
+    sizes = abs(E).max(1)
+    blank = ~S.any(1) & (np.arange(len(S)) >= n) & (sizes > 0)
+    factor = power_of_two((scales * sizes)[~blank].max())
+    scales = np.where(blank, factor / power_of_two(sizes), scales)
+    return scales, (scales / factor)[:, None] * E, float(factor)
