@@ -57,7 +57,7 @@ def is_opaque(sys: ct.StateSpace, tol: float | None = None) -> bool:
     >>> ct.ss(A, B, [[0, 1]], 0).is_opaque()  # a speedometer does not show the position
     True
     """
-    S, tol = system_matrix(sys), _checked(tol)
+    S, tol = system_matrix(sys), checked_tolerance(tol)
     return bool(sys.nstates) and has_zero(S, sys.nstates, tol)
 
 
@@ -105,7 +105,7 @@ def weakly_unobservable_subspace(sys: ct.StateSpace, tol: float | None = None) -
     array([[1.],
            [0.]])
     """
-    S, tol = system_matrix(sys), _checked(tol)
+    S, tol = system_matrix(sys), checked_tolerance(tol)
     return subspace_basis(S, sys.nstates, tol) if sys.nstates else np.zeros((0, 0))
 
 
@@ -159,11 +159,11 @@ def invariant_zeros(sys: ct.StateSpace, tol: float | None = None) -> Array:
     >>> co.invariant_zeros(sys[0, 0]).round(12)
     array([-4.+0.j])
     """
-    S, tol = system_matrix(sys), _checked(tol)
+    S, tol = system_matrix(sys), checked_tolerance(tol)
     return zero_structure(S, sys.nstates, tol).zeros if sys.nstates else np.zeros(0, complex)
 
 
-def _checked(tol: object) -> float | None:
+def checked_tolerance(tol: object) -> float | None:
     """Return the user's tolerance as a float, or None for the default."""
     if tol is None:
         return None

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg as sl
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from .._typing import Array
+from .stacks import EPS, pencil
 
-EPS = float(np.finfo(float).eps)
 #: Steps of inverse iteration. At a rank drop the first one converges; elsewhere an estimate will do.
 INVERSE_STEPS = 3
 #: Gauss-Newton steps towards a zero. They converge quadratically to a simple one.
@@ -19,9 +19,7 @@ PANEL = 32
 
 def pencil_at(S: Array, n: int, s: complex) -> Array:
     """Return ``S - s P``, which is real if s is."""
-    M = S.astype(complex if s.imag else float)
-    M[np.arange(n), np.arange(n)] -= s if s.imag else s.real
-    return M
+    return pencil(S, n, np.asarray(s if s.imag else s.real))
 
 
 def least_singular_vector(M: Array) -> Array:
@@ -97,13 +95,14 @@ class TriangularPencil:
 class Transfer:
     """The transfer matrix G at one point, and what its sensitivity to the data is made of.
 
-    A change dS of the system matrix changes G by ``Y @ dS @ X``.
+    A change dS of the system matrix changes G by ``Y @ dS @ X``. A relative change of each
+    entry, the rounding errors of the elimination included, changes it in proportion to `bound`.
     """
 
     G: Array
     X: Array
     Y: Array
-    M: Array
+    bound: Array
 
     @classmethod
     def at(cls, S: Array, n: int, s: complex) -> "Transfer | None":
@@ -115,11 +114,19 @@ class Transfer:
             return None
         X = np.vstack([-solve(LU, pivots, M[:n, n:])[0], np.eye(S.shape[1] - n)])
         Y = np.hstack([-solve(LU, pivots, M[n:, :n].T, trans=1)[0].T, np.eye(len(S) - n)])
-        return cls(M[n:] @ X, X, Y, M) if max(abs(X).max(), abs(Y).max()) < 1 / EPS else None
+        if not max(abs(X).max(), abs(Y).max()) < 1 / EPS:
+            return None
+        # Elimination fills in zero entries, so it is the factors that bound its errors.
+        size, factors = abs(M), abs(LU)
+        size[:n, :n] = 0
+        effect = size @ abs(X)
+        filled = blas.dtrmm(1, factors, blas.dtrmm(1, factors, abs(X[:n])), lower=1, diag=1)
+        effect[:n] += lapack.dlaswp(filled, pivots, inc=-1)
+        return cls(M[n:] @ X, X, Y, abs(Y) @ effect)
 
     def entrywise_rank(self, tol: float) -> int:
         """Return the rank that survives a relative change of each entry by tol, which keeps zero entries zero."""
-        G, bound = self.G, abs(self.Y) @ abs(self.M) @ abs(self.X)
+        G, bound = self.G, self.bound
         for _ in range(2):
             scale = np.maximum(bound.max(axis=0), np.finfo(float).tiny)
             G, bound = (G / scale).T, (bound / scale).T
@@ -127,6 +134,6 @@ class Transfer:
 
     def normwise_rank(self, tol: float) -> int:
         """Return the rank that survives any change of the data by tol."""
-        right, left = np.linalg.qr(self.X, "r"), np.linalg.qr(self.Y.T, "r")
+        right, left = (np.asarray(np.linalg.qr(M, "r")) for M in (self.X, self.Y.T))
         G = np.linalg.solve(left.T, np.linalg.solve(right.T, self.G.T).T)
         return int((np.linalg.svd(G, compute_uv=False) > tol).sum())

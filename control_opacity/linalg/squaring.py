@@ -9,7 +9,8 @@ from scipy.linalg import lapack
 from slycot import ab08nd
 
 from .._typing import Array
-from .residual import EPS, Transfer
+from .residual import Transfer
+from .stacks import EPS
 
 #: Real points with no pattern, from outside the spectrum of an equilibrated A inwards.
 SHIFTS = (2.718, -2.414, 1.234, -0.866, 0.377, -0.0917, 0.0113, -0.00131, 0.000107)
@@ -28,7 +29,7 @@ class Staircase:
     orders : ndarray
         How many zeros at infinity have order 1, 2, ...
     F, E : ndarray
-        A regular pencil ``F - s E`` with the finite zeros.
+        A regular pencil ``F - s E`` with the finite zeros, and one more at the origin.
     """
 
     rank: int
@@ -36,13 +37,20 @@ class Staircase:
     F: Array
     E: Array
 
+    def zeros(self) -> Array:
+        """Return the finite zeros."""
+        zeros: Array = sl.eigvals(self.F, self.E)
+        return zeros[np.argsort(abs(zeros))[1:]]
+
 
 def staircase(S: Array, n: int, tol: float) -> Staircase:
     """Run AB08ND, counting singular values below tol as zero."""
     m, p = len(S) - n, S.shape[1] - n
+    # AB08ND can stop short of the full rank when it runs out of states, so it gets an idle one at the front.
     # The wrapper wants at least one row and column in each array, and its default workspace is too small.
-    padded = np.zeros((n + max(m, 1), n + max(p, 1)))
-    padded[: n + m, : n + p] = S
+    padded = np.zeros((1 + n + max(m, 1), 1 + n + max(p, 1)))
+    padded[1 : 1 + n + m, 1 : 1 + n + p] = S
+    n += 1
     blocks = padded[:n, :n], padded[:n, n:], padded[n:, :n], padded[n:, n:]
     relative = tol / max(float(np.linalg.norm(S)), 1.0)
     count, rank, degree, _, _, orders, _, _, F, E = ab08nd(
@@ -55,7 +63,8 @@ def staircase(S: Array, n: int, tol: float) -> Staircase:
 class Squared:
     """A system whose signals are mixed so that its leading `rank` inputs and outputs form an invertible system.
 
-    Every zero of the whole is a zero of that square part, which has others too.
+    The mixing changes neither the zeros nor the weakly unobservable subspace. Every zero of the whole
+    is a zero of the square part with the same multiplicity, and the others are simple and random.
     """
 
     S: Array
@@ -68,31 +77,48 @@ class Squared:
         """The system matrix with the leading inputs and all outputs."""
         return self.S[:, : self.n + self.rank]
 
+    @property
+    def surplus_outputs(self) -> bool:
+        """Whether there are more outputs than the rank."""
+        return len(self.S) > self.n + self.rank
+
+    @property
+    def surplus_inputs(self) -> bool:
+        """Whether there are more inputs than the rank."""
+        return self.transposed().surplus_outputs
+
     def transposed(self) -> "Squared":
         """Return the dual system."""
         return Squared(self.S.T, self.n, self.rank, self.orders)
 
 
-def square_down(S: Array, n: int, tol: float) -> Squared:
+def square_down(S: Array, n: int, tol: float, seed: int = 0) -> Squared:
     """Find the normal rank of an equilibrated system, and mix its surplus signals into that many."""
-    rank = min(S.shape) - n
-    while rank:
-        mixed = _mix_outputs(_mix_outputs(S.T, n, rank).T, n, rank)
+    rank, rng = min(S.shape) - n, np.random.default_rng(seed)
+    while True:
+        mixed = _mix_outputs(_mix_outputs(S.T, n, rank, rng).T, n, rank, rng)
+        if not rank:
+            return Squared(mixed, n, 0, np.zeros(0, int))
         found = staircase(mixed[: n + rank, : n + rank], n, tol)
         # Rounding errors grow along the staircase and can pass for rank, which the transfer matrix then lacks.
         confirmed = _sampled_rank(S, n, found.rank, tol)
         if confirmed == rank:
             return Squared(mixed, n, rank, found.orders)
         rank = confirmed
-    return Squared(S, n, 0, np.zeros(0, int))
 
 
-def _mix_outputs(S: Array, n: int, rank: int) -> Array:
-    """Reflect the outputs so that the leading ones are generic combinations of all."""
-    if len(S) - n == rank:
+def _mix_outputs(S: Array, n: int, rank: int, rng: np.random.Generator) -> Array:
+    """Make the leading outputs generic combinations of all, and inject the others into the states.
+
+    Injection moves every mode that the surplus outputs see, and no other. Without it, a repeated
+    eigenvalue could be partly seen and partly not, which its eigenvectors cannot show.
+    """
+    m = len(S) - n
+    if m == rank:
         return S
-    directions = np.random.default_rng(len(S)).standard_normal((len(S) - n, rank))
-    return np.vstack([S[:n], _reflect("L", lapack.dgeqrf(directions)[:2], S[n:])])
+    outputs = _reflect("L", lapack.dgeqrf(rng.standard_normal((m, rank)))[:2], S[n:]) if rank else S[n:]
+    gain = rng.standard_normal((n, m - rank)) / np.sqrt(len(S) * m)  # what it adds is no larger than A
+    return np.vstack([S[:n] + gain @ outputs[rank:], outputs])
 
 
 def _reflect(side: str, reflectors: tuple[Array, Array], M: Array) -> Array:

@@ -7,15 +7,17 @@ span the subspace; their eigenvalues are zeros if the same holds for the transpo
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.linalg as sl
 from scipy.linalg import lapack
 
 from .._typing import Array
-from .residual import EPS, Transfer, TriangularPencil, least_singular_vector, pencil_at
+from .residual import Transfer, TriangularPencil, least_singular_vector, pencil_at
 from .scaling import equilibrate
-from .squaring import Squared, ZeroDynamics, square_down, staircase, zero_dynamics
+from .squaring import Squared, square_down, staircase, zero_dynamics
+from .stacks import EPS
 
 #: The default tolerance is this times the root of the pencil's size: well above the rounding
 #: errors of the data and of the reductions together.
@@ -29,6 +31,10 @@ CONTRAST = 30.0
 OFFSETS = (1e-1, 1.0, 1e-2, 1e-3, 1e-4, 1e-6)
 #: The relative distance within which two computations of a zero, perhaps a multiple one, agree.
 AGREEMENT = 1e-3
+#: A zero is far if it lies beyond this many times the size of A.
+FAR = 2.0
+#: How often a system is squared down at most. Fewer than one draw in a hundred is unlucky.
+DRAWS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,45 +61,36 @@ def default_tolerance(S: Array) -> float:
     return ROUNDING * float(np.sqrt(max(S.shape)))
 
 
+def subspace_tolerance(tol: float) -> float:
+    """Return the angle within which a direction counts as hidden: a change by tol can turn a double zero's so far."""
+    return float(np.sqrt(tol))
+
+
 def zero_structure(S: Array, n: int, tol: float | None = None) -> ZeroStructure:
     """Return the zeros of the system matrix S, which has n states."""
-    system = _Equilibrated(S, n, tol)
-    squared = square_down(system.S, n, system.tol)
-    surplus_outputs, surplus_inputs = (size > n + squared.rank for size in system.S.shape)
-    sides = [(system.S, squared)] if surplus_outputs or not surplus_inputs else []
-    if surplus_inputs:
-        sides.append((system.S.T, squared.transposed()))
-    (candidates, zeros), *dual = (_unseen_modes(*side, zero_dynamics(side[1]), system.tol) for side in sides)
-    for dual_candidates, dual_zeros in dual:
-        zeros[np.isnan(dual_zeros[_pair(candidates, dual_candidates)])] = np.nan
+    system = Equilibrated(S, n, tol)
+    modes, *dual = system.modes(with_dual=True)
+    zeros = modes.zeros.copy()
+    for other in dual:
+        zeros[np.isnan(other.zeros[_pair(modes.candidates, other.candidates)])] = np.nan
     upper = zeros[zeros.imag > 0]
     zeros = np.concatenate([zeros[np.isfinite(zeros) & (zeros.imag == 0)].real, upper, upper.conj()])
-    return ZeroStructure(np.sort(zeros) * system.unit, surplus_inputs, np.sort(candidates) * system.unit)
+    return ZeroStructure(np.sort(zeros) * system.unit, bool(dual), np.sort(modes.candidates) * system.unit)
 
 
 def has_zero(S: Array, n: int, tol: float | None = None) -> bool:
     """Return whether the weakly unobservable subspace is non-trivial."""
-    system = _Equilibrated(S, n, tol)
+    system = Equilibrated(S, n, tol)
     squared = square_down(system.S, n, system.tol)
-    if system.S.shape[1] > n + squared.rank:
-        return True
-    return bool(np.isfinite(_unseen_modes(system.S, squared, zero_dynamics(squared), system.tol)[1]).any())
+    return squared.surplus_inputs or bool(Modes(system.S, squared, system.tol).unseen.any())
 
 
 def subspace_basis(S: Array, n: int, tol: float | None = None) -> Array:
     """Return an orthonormal basis of the weakly unobservable subspace."""
-    system = _Equilibrated(S, n, tol)
-    squared = square_down(system.S, n, system.tol)
-    dynamics = zero_dynamics(squared)
-    candidates, zeros = _unseen_modes(system.S, squared, dynamics, system.tol)
-    unseen, V = np.isfinite(zeros), dynamics.Z[:n]
-    if not unseen.any():
-        return np.zeros((n, 0))
-    if not unseen.all():
-        T, _, real, imaginary, Q, _, _ = lapack.dgees(lambda *_: 0, dynamics.M)
-        select = unseen[_pair(dynamics.zeros(real + 1j * imaginary), candidates)]
-        _, Q, _, _, count, _, _, _ = lapack.dtrsen(select, T, Q, job="N")
-        V = V @ Q[:, :count]
+    system = Equilibrated(S, n, tol)
+    V = system.modes()[0].vectors[:n]
+    if not V.size:
+        return V
     # With its rows sorted by size and its columns pivoted, QR is accurate in every row.
     scales = system.cols[:n]
     order = np.argsort(-scales, kind="stable")
@@ -106,49 +103,47 @@ def kernel_vector(S: Array, n: int, s: complex) -> tuple[Array, float]:
 
     Dead inputs take no part, so x is not zero if the residual is small. The vector is real if s is.
     """
-    system = _Equilibrated(S, n, None)
+    system = Equilibrated(S, n, None)
     M = pencil_at(system.S, n, complex(s) / system.unit)
     vector = least_singular_vector(M)
     residual = float(np.linalg.norm(M @ vector))
-    if system.live is not None:
-        vector = np.concatenate([vector[:n], system.live @ vector[n:]])
-    vector = system.cols * vector
+    vector = system.unscaled(vector)
     vector /= vector[abs(vector).argmax()]
     return vector / np.linalg.norm(vector), residual
 
 
-class _Equilibrated:
-    """A system in well-scaled units, without inputs or outputs that are dead or repeat others."""
+class Modes:
+    """The zeros of the square part of a system, and which of them no output sees.
 
-    def __init__(self, S: Array, n: int, tol: float | None) -> None:
-        self.tol = default_tolerance(S) if tol is None else max(tol, EPS)
-        rows, self.cols, self.unit = equilibrate(S, n)
-        S, self.live = _without_dead_inputs(rows[:, None] * S * self.cols, n, self.tol)
-        self.S = _without_dead_inputs(S.T, n, self.tol)[0].T
+    Attributes
+    ----------
+    candidates : ndarray
+        The zeros of the square part.
+    zeros : ndarray
+        For each, its refined value, or NaN if an output sees it.
+    unseen : ndarray
+        Where `zeros` is not NaN.
+    """
 
+    def __init__(self, S: Array, squared: Squared, tol: float) -> None:
+        self._squared, self._dynamics = squared, zero_dynamics(squared)
+        if squared.surplus_outputs:
+            self.candidates, self.zeros = self._judged(tol)
+        else:
+            self.candidates = self._dynamics.zeros(np.linalg.eigvals(self._dynamics.M))
+            self.zeros = self.candidates.copy()
+        if squared.rank:
+            self.zeros[_artefacts(S, squared, self.zeros, tol)] = np.nan
+        self.unseen = np.isfinite(self.zeros)
 
-def _without_dead_inputs(S: Array, n: int, tol: float) -> tuple[Array, Array | None]:
-    """Return the system with independent inputs, and those in terms of the old ones unless they are the same."""
-    rank = int((np.linalg.svd(S[:, n:], compute_uv=False) > tol).sum())
-    if rank == S.shape[1] - n:
-        return S, None
-    # Choosing among the inputs, unlike mixing them, leaves the data exact.
-    chosen = np.sort(sl.qr(S[:, n:], mode="r", pivoting=True)[1][:rank])
-    return np.hstack([S[:, :n], S[:, n + chosen]]), np.eye(S.shape[1] - n)[:, chosen]
-
-
-def _unseen_modes(S: Array, squared: Squared, dynamics: ZeroDynamics, tol: float) -> tuple[Array, Array]:
-    """Return the zeros of the square part, and for each its refined value, or NaN if an output sees it."""
-    n, tall = squared.n, squared.tall
-    if len(tall) == tall.shape[1]:
-        candidates = dynamics.zeros(np.linalg.eigvals(dynamics.M))
-        zeros = candidates.copy()
-    else:
-        eigenvalues, Y = np.linalg.eig(dynamics.M)
-        candidates = dynamics.zeros(eigenvalues)
-        vectors = dynamics.Z @ Y.real + 1j * (dynamics.Z @ Y.imag)
+    def _judged(self, tol: float) -> tuple[Array, Array]:
+        """Return the candidates, and what the residual of the tall pencil makes of each."""
+        n, tall, Z = self._squared.n, self._squared.tall, self._dynamics.Z
+        eigenvalues, Y = np.linalg.eig(self._dynamics.M)
+        candidates = self._dynamics.zeros(eigenvalues)
+        vectors = Z @ Y.real + 1j * (Z @ Y.imag)
         images = tall @ vectors.real + 1j * (tall @ vectors.imag)
-        seen = np.linalg.norm(images[n + squared.rank :], axis=0)
+        seen = np.linalg.norm(images[n + self._squared.rank :], axis=0)
         images[:n] -= vectors[:n] * candidates
         zeros = np.where(np.linalg.norm(images, axis=0) <= tol, candidates, np.nan)
         doubtful = np.flatnonzero(np.isnan(zeros) & (seen <= DOUBT * tol) & (eigenvalues.imag >= 0))
@@ -158,24 +153,98 @@ def _unseen_modes(S: Array, squared: Squared, dynamics: ZeroDynamics, tol: float
                 if (zero := pencil.nearby_zero(candidates[index], tol)) is not None:
                     zeros[index + bool(eigenvalues[index].imag)] = np.conj(zero)  # LAPACK puts the conjugate next
                     zeros[index] = zero
-    if squared.rank:
-        zeros[_artefacts(S, squared, zeros, tol)] = np.nan
-    return candidates, zeros
+        return candidates, zeros
+
+    @cached_property
+    def vectors(self) -> Array:
+        """Orthonormal columns ``[x; u]`` that span the unseen modes. Their state parts span the subspace."""
+        dynamics = self._dynamics
+        if self.unseen.all() or not self.unseen.any():
+            return dynamics.Z[:, self.unseen]
+        T, _, real, imaginary, Q, _, _ = lapack.dgees(lambda *_: 0, dynamics.M)
+        select = self.unseen[_pair(dynamics.zeros(real + 1j * imaginary), self.candidates)]
+        _, Q, _, _, count, _, _, _ = lapack.dtrsen(select, T, Q, job="N")
+        return dynamics.Z @ Q[:, :count]
+
+    @property
+    def leak(self) -> float:
+        """How much the surplus outputs see of the unseen modes taken together."""
+        surplus = self._squared.tall[self._squared.n + self._squared.rank :]
+        return float(np.linalg.norm(surplus @ self.vectors)) if len(surplus) else 0.0
+
+
+class Equilibrated:
+    """A system in well-scaled units, without inputs or outputs that are dead or repeat others."""
+
+    def __init__(self, S: Array, n: int, tol: float | None) -> None:
+        self.n, self.tol = n, default_tolerance(S) if tol is None else max(tol, EPS)
+        rows, self.cols, self.unit = equilibrate(S, n)
+        S = rows[:, None] * S * self.cols
+        self._live = _live_columns(S, n, self.tol)
+        S = S[:, self._live]
+        self.S = S[_live_columns(S.T, n, self.tol)]
+
+    def unscaled(self, vectors: Array) -> Array:
+        """Return a vector ``[x; u]``, or one in each row, in the units and with all the inputs of the original."""
+        full = np.zeros(vectors.shape[:-1] + self.cols.shape, vectors.dtype)
+        full[..., self._live] = vectors
+        return full * self.cols
+
+    def modes(self, with_dual: bool = False) -> list[Modes]:
+        """Return the modes of the system and, if asked and it has surplus inputs, those of its transpose.
+
+        A random mode that lands beside a multiple zero is as faint as that zero, and passes for
+        one. Together they leak, and the system is then squared down afresh.
+        """
+        draws: list[tuple[float, list[Modes]]] = []
+        for seed in range(DRAWS):
+            squared = square_down(self.S, self.n, self.tol, seed)
+            sides = [Modes(self.S, squared, self.tol)]
+            if with_dual and squared.surplus_inputs:
+                sides.append(Modes(self.S.T, squared.transposed(), self.tol))
+            if draws and not sides[0].unseen.any():
+                continue  # the first draw showed a zero, which a later one does not refute
+            draws.append((max(side.leak for side in sides), sides))
+            if draws[-1][0] <= subspace_tolerance(self.tol):
+                break
+        return min(draws, key=lambda draw: draw[0])[1]
+
+
+def _live_columns(S: Array, n: int, tol: float) -> Array:
+    """Return the positions of the states and of a largest set of independent inputs."""
+    rank = int((np.linalg.svd(S[:, n:], compute_uv=False) > tol).sum())
+    if rank == S.shape[1] - n:
+        return np.arange(S.shape[1])
+    # Choosing among the inputs, unlike mixing them, leaves the data exact.
+    chosen = np.sort(sl.qr(S[:, n:], mode="r", pivoting=True)[1][:rank])
+    return np.concatenate([np.arange(n), n + chosen])
 
 
 def _artefacts(S: Array, squared: Squared, zeros: Array, tol: float) -> Array:
-    """Tell which zeros lie so far out that the transfer matrix has faded to rounding level all around them."""
+    """Tell which zeros are at infinity, and were brought in only by rounding errors."""
     n, rank = squared.n, squared.rank
     # Where only exact zero entries keep the transfer matrix up, a residual proves nothing, but the staircase does.
     artefacts = _beyond_horizon(S, n, rank, zeros, tol, entrywise=True)
-    if len(S) > n + rank:
+    if squared.surplus_outputs:
         faint = np.flatnonzero(_beyond_horizon(S, n, rank, zeros, CONTRAST * tol, entrywise=False) & ~artefacts)
         if faint.size:
-            found = staircase(S if S.shape[1] == n + rank else squared.tall, n, tol)
-            exact = sl.eigvals(found.F, found.E)
+            exact = staircase(squared.tall if squared.surplus_inputs else S, n, tol).zeros()
             gaps = abs(zeros[faint, None] - exact).min(axis=1, initial=np.inf)
             artefacts[faint] = gaps > AGREEMENT * np.maximum(abs(zeros[faint]), AGREEMENT)
+    else:
+        # Rounding errors in the staircase can pass for a Markov parameter. The determinant shows no dip at their zeros.
+        square = squared.S[: n + rank, : n + rank]
+        for far in sorted(zeros[(abs(zeros) > FAR) & (zeros.imag >= 0) & ~artefacts], key=abs, reverse=True):
+            if _determinant_dips(square, n, far):
+                break
+            artefacts |= (zeros == far) | (zeros == far.conjugate())
     return artefacts
+
+
+def _determinant_dips(S: Array, n: int, s: complex) -> bool:
+    """Tell whether a square pencil's determinant at s is below half of that a little further round the same circle."""
+    here, aside = (np.linalg.slogdet(pencil_at(S, n, point))[1] for point in (s, s * np.exp(1j * OFFSETS[0])))
+    return bool(here < aside - np.log(2))
 
 
 def _beyond_horizon(S: Array, n: int, rank: int, zeros: Array, tol: float, entrywise: bool) -> Array:
