@@ -11,6 +11,7 @@ import contextlib as _contextlib
 import control as _control
 
 from .distance import OpacityWarning, affine_perturbation, opacity_distance, structured_perturbation
+from .explore.masking import MaskingResponse, indistinguishable, masking_response, recoverable_states
 from .problem.affine import Affine
 from .problem.masks import Structured
 from .problem.problem import Problem
@@ -31,19 +32,30 @@ __version__ = "0.1.0"
 __all__ = [
     "Affine",
     "Disk",
+    "MaskingResponse",
     "OpacityResult",
     "OpacityWarning",
     "Problem",
     "Structured",
     "affine_perturbation",
     "available_methods",
+    "indistinguishable",
     "invariant_zeros",
     "is_opaque",
+    "masking_response",
     "opacity_distance",
+    "recoverable_states",
     "register_method",
     "structured_perturbation",
     "weakly_unobservable_subspace",
 ]
 
-for _function in (affine_perturbation, opacity_distance, structured_perturbation):
+for _function in (
+    affine_perturbation,
+    indistinguishable,
+    masking_response,
+    opacity_distance,
+    recoverable_states,
+    structured_perturbation,
+):
     setattr(_control.StateSpace, _function.__name__, _function)
