@@ -8,6 +8,8 @@ from typing import Any
 
 from .._typing import Array
 from .auto import auto
+from .paper.rank_relaxation import rank_relaxation
+from .paper.ray_sweep import ray_sweep
 
 Solver = Callable[..., tuple[Array, complex] | None]
 
@@ -99,4 +101,6 @@ def find_method(name: str, options: Mapping[str, Any]) -> Solver:
 
 
 register_method("auto", auto)
+register_method("ray-sweep", ray_sweep)
+register_method("rank-relaxation", rank_relaxation)
 _BUILT_IN.update(_METHODS)

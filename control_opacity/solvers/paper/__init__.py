@@ -1,0 +1,1 @@
+"""The two algorithms of John and Katewa, for readers who want to reproduce or compare."""

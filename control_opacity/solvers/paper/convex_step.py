@@ -1,0 +1,83 @@
+"""The semidefinite program that the rank relaxation solves at each step."""
+
+from __future__ import annotations
+
+import warnings
+
+import numpy as np
+
+from ..._typing import Array
+from ...linalg.stacks import pencil
+from ...problem.problem import Problem
+
+#: Clarabel's gap and feasibility tolerances. The objective is about epsilon, and is the difference of two
+#: terms of order ten, so the usual 1e-8 would leave the norm with five digits.
+SOLVER_TOLERANCE = 1e-10
+
+
+def real_form(problem: Problem, theta: Array, s: complex) -> Array:
+    """Return the paper's Z: the perturbed pencil as a real matrix of twice the size."""
+    L = pencil(problem.S - problem.structure.delta(theta), problem.n, np.array(complex(s)))
+    return np.block([[L.real, -L.imag], [L.imag, L.real]])
+
+
+class ConvexStep:
+    """Minimise ``weight |X| + |Z|_* - trace(U' Z V)`` over X in the mask and s in the region.
+
+    This is the paper's objective divided by zeta, so that a weight of zero gives its Step 3. All that
+    changes from step to step is a parameter, and cvxpy compiles the program once.
+    """
+
+    def __init__(self, problem: Problem, size: float) -> None:
+        """Set up the program for a scaled problem, in which X is expected to have a norm of about `size`."""
+        import cvxpy as cp  # it takes about a second, which only this method should cost
+
+        self._problem, self._size = problem, size
+        S, structure, region = problem.S, problem.structure, problem.region
+        self._theta, self._s = cp.Variable(structure.size), cp.Variable(2)
+        self._weight, self._slope = cp.Parameter(nonneg=True), cp.Parameter((2 * len(S), 2 * S.shape[1]))
+
+        basis = structure.matrix(np.eye(structure.size)).reshape(structure.size, -1)
+        X = cp.reshape(basis.T @ self._theta, structure.pattern.shape, order="C")
+        P = -pencil(0 * S, problem.n, np.array(1.0))
+        real, imaginary = S - size * structure.E @ X @ structure.G - self._s[0] * P, -self._s[1] * P
+        Z = cp.bmat([[real, -imaginary], [imaginary, real]])
+        spectral = problem.norm == 2 and min(structure.pattern.shape) > 1
+        norm = cp.sigma_max(X) if spectral else cp.norm(self._theta)
+
+        constraints = [self._s[1] == 0] if region.real else []
+        if region.point is not None:
+            constraints.append(self._s == [region.point.real, region.point.imag])
+        self._tangents = []
+        for a, b, c, center in region.boundaries:
+            offset = self._s - np.array([center, 0])
+            if a > 0:
+                constraints.append(cp.norm(offset) <= np.sqrt(-c) / np.sqrt(a))
+            elif a == 0:
+                constraints.append(b * offset[0] + c <= 0)
+            else:  # The outside of a disk is not convex, but the half plane beyond a tangent lies in it.
+                self._tangents.append((center, outward := cp.Parameter(2)))
+                constraints.append(outward @ offset >= np.sqrt(c) / np.sqrt(-a))
+        objective = self._weight * norm + cp.normNuc(Z) - cp.sum(cp.multiply(self._slope, Z))
+        self._program, self._failure = cp.Problem(cp.Minimize(objective), constraints), cp.SolverError
+
+    def __call__(self, theta: Array, s: complex, weight: float) -> tuple[Array, complex] | None:
+        """Return the next iterate after this one, or None if the solver fails or the time runs out."""
+        clock = self._problem.clock
+        if clock.expired:
+            return None
+        U, _, Vh = np.linalg.svd(real_form(self._problem, theta, s), full_matrices=False)
+        self._weight.value, self._slope.value = weight * self._size, U[:, :-1] @ Vh[:-1]
+        for center, outward in self._tangents:
+            angle = np.angle(s - center)
+            outward.value = np.array([np.cos(angle), np.sin(angle)])
+        tolerances = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), SOLVER_TOLERANCE)
+        with warnings.catch_warnings():  # the caller judges each iterate by its singular values
+            warnings.filterwarnings("ignore", "Solution may be inaccurate")
+            try:
+                self._program.solve("CLARABEL", enforce_dpp=True, time_limit=max(clock.remaining, 0), **tolerances)
+            except self._failure:
+                return None
+        if self._program.status not in ("optimal", "optimal_inaccurate"):
+            return None
+        return self._size * self._theta.value, complex(self._problem.region.nearest(complex(*self._s.value)))
