@@ -41,34 +41,35 @@ class Expansion(NamedTuple):
         return Expansion(*(part[where] for part in self))
 
 
-def expand(frames: Frames, radius: Array, leading: int, relaxed: bool = False) -> Iterator[tuple[Array, Expansion]]:
+def expand(frames: Frames, radius: Array, leading: int) -> Iterator[tuple[Array, Expansion]]:
     """Yield the expansions that converge on their disks, with their positions, by the kernel's dimension.
 
     Leaving out rows of the pencil only enlarges its kernel, so the choice of rows cannot make an
-    enclosure wrong. The rows that vanish at the centre always go. If `relaxed`, so do those that may
-    vanish elsewhere in the disk, and only disks with such a row are treated: this covers the zeros
-    of the fixed rows, where the kernel jumps and no Taylor series converges.
+    enclosure wrong. The rows that vanish at the centre always go. Where the series then diverges, so do
+    those that may vanish elsewhere in the disk: this covers the zeros of the fixed rows, where the kernel jumps.
     """
     K, right, out, uncertainty = frames
     count, rows, columns = K.shape
     right, out = (np.broadcast_to(part, (count, *part.shape[-2:])) for part in (right, out))
     U, sigma, Vh = np.linalg.svd(K, full_matrices=rows < columns)
-    kept = sigma > RANK_TOLERANCE * sigma[:, :1]
+    regular = sigma > RANK_TOLERANCE * sigma[:, :1]
+    steady = MOVING_ROW * sigma > radius[:, None] * length(adjoint(U[:, : right.shape[1]]) @ right)
     wanted = np.ones(count, bool)
-    if relaxed:
-        steady = MOVING_ROW * sigma > radius[:, None] * length(adjoint(U[:, : right.shape[1]]) @ right)
-        wanted = (kept & ~steady).any(1)
-        kept &= steady
-    inverse = adjoint(Vh[:, : sigma.shape[1]] * (kept / (sigma + TINY))[..., None]) @ adjoint(U)
-    free = np.pad(~kept, ((0, 0), (0, columns - sigma.shape[1])), constant_values=True)
-    for t, where in groups(np.where(wanted, free.sum(1), leading + 1)):
-        if t <= leading:
+    for kept in (regular, regular & steady):
+        free = np.pad(~kept, ((0, 0), (0, columns - sigma.shape[1])), constant_values=True)
+        for t, where in groups(np.where(wanted, free.sum(1), leading + 1)):
+            if t > leading:
+                continue
+            weights = (kept / (sigma + TINY))[where, :, None]
+            inverse = adjoint(Vh[where, : sigma.shape[1]] * weights) @ adjoint(U[where])
             null = adjoint(Vh[where][free[where]].reshape(len(where), t, columns))
             part = Frames(K[where], right[where], out[where], None if uncertainty is None else uncertainty[where])
             with np.errstate(all="ignore"):  # a series that diverges may overflow, and is then left out
-                valid, expansion = _enclose(part, null, inverse[where], radius[where], leading)
+                valid, expansion = _enclose(part, null, inverse, radius[where], leading)
+            wanted[where[valid]] = False
             if valid.any():
                 yield where[valid], expansion.take(valid)
+        wanted &= (regular & ~steady).any(1)
 
 
 def _enclose(frames: Frames, null: Array, Y: Array, radius: Array, leading: int) -> tuple[Array, Expansion]:

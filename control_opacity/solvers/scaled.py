@@ -80,10 +80,12 @@ class Scaled:
         if self.fixed.everywhere:
             return None if region.point is None else np.array([region.point], complex)
         zeros = self.fixed.zeros[self.fixed.zeros.imag >= 0]
-        gaps = abs(zeros[:, None] - self.fixed.zeros)
-        # A multiple zero is computed as a cluster, whose width bounds the error.
-        slack = ZERO_ACCURACY + 2 * np.where(gaps < CLUSTER, gaps, 0).max(1, initial=0)
-        return region.nearest(zeros[region.contains(zeros, slack, 1.0)])
+        return region.nearest(zeros[region.contains(zeros, self.zero_errors(zeros), 1.0)])
+
+    def zero_errors(self, points: Array) -> Array:
+        """Return the relative errors of some zeros of the fixed rows. A multiple one is computed as a cluster."""
+        gaps = abs(points[:, None] - self.fixed.zeros) / (1 + abs(points[:, None]))
+        return ZERO_ACCURACY + 2 * np.where(gaps < CLUSTER, gaps, 0).max(1, initial=0)
 
     @cached_property
     def fixed(self) -> ZeroStructure:

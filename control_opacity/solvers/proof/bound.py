@@ -1,9 +1,203 @@
-"""Lower bounds on the distance."""
+"""Branch and bound over the plane, at a level that only ever falls.
 
-from ..incumbent import Incumbent
+A cell is dropped when no perturbation of norm up to the level can put a zero in it. The level starts just below
+the best answer. It falls when a cell that resists leads the search to a better answer, or shows that the
+tests cannot reach so high. What was excluded at a higher level stays excluded, so the last level is the bound.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._typing import Array
+from ...linalg.kernel import Kernel
+from ..incumbent import HORIZON, Incumbent
+from ..local.search import search
 from ..scaled import Scaled
+from .cells import Cells
+from .chart import POINT, Chart, atlas
+from .inequalities import row_sets
+from .static import static_bound
+
+#: Nothing is claimed below this scaled norm, which the rounding of the data can explain.
+LEAST_LEVEL = 1e-12
+
+#: The level while no answer is known.
+HIGHEST_LEVEL = 1e8
+
+#: The most cells kept at a time, which bounds the memory, and the most generations: 3^-32 is about the rounding unit.
+MOST_CELLS, GENERATIONS = 400_000, 32
+
+#: The cells that resist are probed when there are this many, and again whenever they have doubled.
+CROWD = 20
+
+#: The cells probed at a time, and those handed to the search as seeds.
+PROBES, SEEDS = 4, 12
+
+#: The search is called in vain at most this often.
+SEARCHES = 4
+
+#: The arithmetic that weighted tests may take (about two seconds), and the part of it after which they aim lower.
+WEIGHTED_WORK, GENERATION_WORK = 3e8, 6e7
+
+#: Where the gap stays open, the level is set below the value at a point by this share of the gap.
+LOOSENESS = 0.15
+
+#: When the cells grow too many or too small, the level is lowered by these shares, one after another.
+RETREATS = (1e-7, 1e-5, 1e-3, 1e-2, 0.1, 0.5, 0.9, 0.99)
 
 
 def lower_bound(scaled: Scaled, best: Incumbent) -> float:
-    """Return the bound that needs no proof."""
-    return 0.0
+    """Return a proved lower bound on the scaled distance. The proof improves `best` where it can."""
+    return _Proof(scaled, best).run()
+
+
+class _Proof:
+    def __init__(self, scaled: Scaled, best: Incumbent) -> None:
+        self.scaled, self.best, self.problem = scaled, best, scaled.problem
+        problem = scaled.problem
+        self.sets = row_sets(problem.structure.pattern)
+        self.weighted = len(self.sets) > 1
+        self.floor = static_bound(Kernel.of(problem.S, problem.n, problem.structure.E, problem.structure.G), self.sets)
+        self.level, self.searches, self.crowd = HIGHEST_LEVEL, SEARCHES, CROWD
+        self.retreats = [share for share in RETREATS if share > problem.rtol]
+        self.charts: list[Chart] = []
+        self._follow_best()
+
+    def run(self) -> float:
+        if self._settled():
+            return self.floor
+        self.charts = atlas(self.scaled, self.sets)
+        if self.weighted or self.problem.norm == "fro" or not self.problem.structure.is_rectangle:
+            self._probe(self._suspects())
+        generation = 0
+        while not self._settled() and not self.problem.clock.expired:
+            spent = self._work()
+            worst = self._examine()
+            count = sum(len(chart.cells.half) for chart in self.charts)
+            self.problem.clock.report(self.best.cost, self._bound())
+            if not count or self.problem.clock.expired:
+                break
+            crowded, self.crowd = count >= self.crowd, max(2 * count, CROWD) if count >= self.crowd else self.crowd
+            level = self.level
+            if crowded or generation % 4 == 3 or self._beaten(worst):
+                self._probe(worst[0])
+            if self.weighted and self._work() - spent > GENERATION_WORK:
+                self._aim_lower(worst[0])
+            if 9 * count > MOST_CELLS or generation >= GENERATIONS or not self._splittable():
+                if self.level == level and not self._retreat():
+                    break
+            elif self.level > 0.9 * level:
+                generation += 1
+                self._split(count)
+        return self._bound()
+
+    def _settled(self) -> bool:
+        return self.level <= max(self.floor, LEAST_LEVEL)
+
+    def _bound(self) -> float:
+        proved = min(chart.cells.bound.min(initial=self.level) for chart in self.charts)
+        return max(self.floor, proved if proved > LEAST_LEVEL else 0.0)
+
+    def _work(self) -> float:
+        return sum(chart.work for chart in self.charts)
+
+    def _follow_best(self) -> None:
+        self.level = min(self.level, self._below(min(self.best.cost, self.best.doubt)))
+
+    def _below(self, cost: float) -> float:
+        return (1 - 0.999 * self.problem.rtol) * cost
+
+    def _splittable(self) -> bool:
+        return any(chart.cells.half.any() for chart in self.charts)
+
+    def _split(self, count: int) -> None:
+        for chart in self.charts:
+            chart.cells = chart.cells.split(chart.region)
+
+    def _examine(self) -> tuple[Array, Array]:
+        """Drop the cells that can be excluded, and return the centres and values of the others, lowest first."""
+        points, values = [], []
+        for chart in self.charts:
+            bound, value = chart.examine(chart.cells, self.level, self.weighted)
+            left = bound < self.level
+            chart.cells = Cells(chart.cells.centre[left], chart.cells.half[left], bound[left])
+            inside = chart.region.contains(chart.cells.centre)
+            points.append(chart.points(chart.cells.centre))
+            values.append(np.where(inside, value[left], np.maximum(value[left], self.level)))
+        order = np.concatenate(values).argsort(kind="stable")[:200]
+        return np.concatenate(points)[order], np.concatenate(values)[order]
+
+    def _beaten(self, worst: tuple[Array, Array]) -> bool:
+        return not self.weighted and bool(worst[1][0] < self.level)
+
+    def _suspects(self) -> Array:
+        """Return the points where the tests are most likely to fall short: the answer's zero, and the dips."""
+        zero, zeros = self.best.verdict.zero, self.scaled.fixed.zeros
+        points = zeros[(zeros.imag >= 0) & self.problem.region.contains(zeros)][: PROBES - 1]
+        return points if zero is None else np.append(zero / self.scaled.unit, points)
+
+    def _inside(self, points: Array) -> Array:
+        region = self.problem.region
+        points = points * np.minimum(1, HORIZON / (abs(points) + 1))
+        points = region.nearest(points)
+        return points.real + 1j * abs(points.imag)
+
+    def _values(self, points: Array) -> Array:
+        """Return the best bounds that the tests can give at these points."""
+        values = np.full(len(points), np.inf)
+        far = abs(points) > self.charts[0].region.radius
+        for chart, where in zip(self.charts, (~far | (len(self.charts) == 1), far)):
+            cells = Cells.about(chart.points(points[where]), POINT * (self.problem.region.point is None))
+            values[where] = chart.examine(cells, self.level * (1 + self.problem.rtol / 4), self.weighted, True).value
+        return np.nan_to_num(values, nan=np.inf)
+
+    def _probe(self, points: Array) -> None:
+        """Where the level is out of reach at one of these points, look for a better answer, or else lower it."""
+        points = self._inside(_spread(points, SEEDS))
+        values = self._values(points[:PROBES])
+        if not (values < self.level).any():
+            return
+        if self.searches:
+            self.searches -= not self.best.explore(points)
+            self._follow_best()
+        if (value := values.min()) < self.level:
+            gap = 1 - value / min(self.best.cost, HIGHEST_LEVEL)
+            loose = max(value, 1e-4 * self.level) * (1 - max(LOOSENESS * gap, self.problem.rtol))
+            self._lower(loose, points[:PROBES][values.argsort()[:2]])
+
+    def _lower(self, level: float, points: Array) -> None:
+        """Lower the level, but not below what the bounding rectangle needs near these points."""
+        problem = self.problem
+        region = problem.region if problem.region.radius < np.inf else problem.region.within(HORIZON)
+        found = search(replace(problem, structure=problem.structure.rectangle(), norm=2, region=region), points)
+        if found and self._below(found[0].cost) < self.level * (1 - problem.rtol / 10):
+            level = max(level, self._below(found[0].cost))
+        self.level = min(self.level, level)
+
+    def _aim_lower(self, points: Array) -> None:
+        """Keep the weighted tests within their work, by asking less of them and in the end nothing."""
+        if self._work() > WEIGHTED_WORK:
+            self.weighted = False
+        elif self._work() > WEIGHTED_WORK / 2:
+            self._lower(0.9 * self.level, self._inside(points[:2]))
+
+    def _retreat(self) -> bool:
+        if self.retreats:
+            self.level *= 1 - self.retreats.pop(0)
+            return True
+        return False
+
+
+def _spread(points: Array, count: int) -> Array:
+    """Choose among points in order of merit: the first few, then in turn one far from all that are chosen."""
+    if len(points) <= 2:
+        return points
+    chosen, gaps = [0], abs(points - points[0])
+    handicap = 1 / (1 + np.arange(len(points)))
+    while len(chosen) < min(count, len(points)):
+        chosen.append(int((np.sqrt(gaps) * handicap).argmax()))
+        gaps = np.minimum(gaps, abs(points - points[chosen[-1]]))
+    return points[chosen]

@@ -1,0 +1,88 @@
+"""A lower bound that does not depend on s.
+
+It proves plateaus at once, and is the one argument that can tell a hidden state from a dead input.
+
+Every solution obeys the output equations, which hold no s. Where these pin a combination of the states alone,
+they pin its derivative too. If ``|w[R]| >= value |z[J]|`` on all that is left, a smaller X must have both
+equal to zero, which pins more. The bound is the least value used on the way to ``x = 0``, or to ``w = 0``.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._typing import Array
+from ...linalg.kernel import RANK_TOLERANCE, Kernel
+from ...linalg.stacks import TINY, length
+
+#: Rows of unit length are independent beyond doubt above this. A singular value between
+#: it and rounding level ends the argument, or leaves its constraint unused.
+CLEAR = 1e-5
+
+#: The share taken off each value: the rounding unit, magnified by two divisions by `CLEAR` at worst, is far less.
+SAFETY = 1e-9
+
+#: Derivatives are taken this often in a row. Each can add to the rounding error, and plateaus need few.
+DEPTH = 3
+
+#: The most values used. Each pins at least one more signal.
+ROUNDS = 24
+
+
+def static_bound(kernel: Kernel, sets: list[tuple[Array, Array]]) -> float:
+    """Return a lower bound for a plant that has no zero in the region as it stands. It may be infinite."""
+    n = kernel.n
+    pinned, bound = kernel.S[n:], np.inf
+    for _ in range(ROUNDS):
+        pinned = _closure(kernel, pinned)
+        w, z = (_rest(rows, pinned) for rows in (kernel.w, kernel.z))
+        if not w.any() or (len(pinned) >= n and not _rest(np.eye(n, pinned.shape[1]), pinned).any()):
+            return bound
+        value, rows, columns = max(((_value(w[R], z[J]), R, J) for R, J in sets), key=lambda found: found[0])
+        if not value:
+            break
+        bound = min(bound, value)
+        pinned = np.vstack([pinned, kernel.w[rows], kernel.z[columns]])
+    return 0.0
+
+
+def _closure(kernel: Kernel, pinned: Array) -> Array:
+    """Return an orthonormal basis of the constraints and of those that their derivatives add."""
+    n = kernel.n
+    pinned = _basis(pinned)
+    for _ in range(DEPTH):
+        U, sigma, _ = np.linalg.svd(pinned[:, n:])
+        lagging = U[:, (sigma > RANK_TOLERANCE).sum() :].T @ pinned[:, :n]
+        derived = _rest(lagging @ kernel.S[:n], pinned, np.ones(len(lagging)))
+        _, sigma, Vh = np.linalg.svd(derived, full_matrices=False)
+        if not (sigma > CLEAR).any():
+            break
+        pinned = np.vstack([pinned, Vh[sigma > CLEAR]])
+    return pinned
+
+
+def _basis(rows: Array) -> Array:
+    _, sigma, Vh = np.linalg.svd(rows / (length(rows)[:, None] + TINY), full_matrices=False)
+    return Vh[sigma > CLEAR]
+
+
+def _rest(rows: Array, pinned: Array, sizes: Array | None = None) -> Array:
+    """Return the rows as they act on the vectors that meet the constraints, with zeros for rounding error."""
+    rest = rows - rows @ pinned.T @ pinned
+    return rest * (length(rest) > RANK_TOLERANCE * (length(rows) if sizes is None else sizes))[:, None]
+
+
+def _value(w: Array, z: Array) -> float:
+    """Return the least ``|w k| / |z k|`` where they are not both zero; or 0 if that pins nothing, or is in doubt."""
+    if not (w.any() and z.any()):
+        return np.inf if w.any() else 0.0
+    both = np.vstack([w, z])
+    sizes = length(both)[:, None] + TINY
+    U, sigma, _ = np.linalg.svd(both / sizes, full_matrices=False)
+    if ((sigma > RANK_TOLERANCE) & (sigma < CLEAR)).any() or (sigma > CLEAR).sum() > len(w):
+        return 0.0
+    M, N = np.split(sizes * U[:, sigma > CLEAR], [len(w)])
+    _, sigma, Vh = np.linalg.svd(M, full_matrices=False)
+    if sigma[-1] < CLEAR * sigma[0]:
+        return 0.0
+    return float((1 - SAFETY) / np.linalg.norm(N @ Vh.T / sigma, 2))
