@@ -24,28 +24,31 @@ def real_form(problem: Problem, theta: Array, s: complex) -> Array:
 class ConvexStep:
     """Minimise ``weight |X| + |Z|_* - trace(U' Z V)`` over X in the mask and s in the region.
 
-    This is the paper's objective divided by zeta, so that a weight of zero gives its Step 3. All that
+    This is the paper's objective divided by zeta, so that a vanishing weight gives its Step 3. All that
     changes from step to step is a parameter, and cvxpy compiles the program once.
+
+    From a real s the program is symmetric in Im s, so the next s is real too. Z is then two copies of the
+    pencil, and the same program is written with one, which is many times faster.
     """
 
-    def __init__(self, problem: Problem, size: float) -> None:
+    def __init__(self, problem: Problem, size: float, real: bool) -> None:
         """Set up the program for a scaled problem, in which X is expected to have a norm of about `size`."""
         import cvxpy as cp  # it takes about a second, which only this method should cost
 
-        self._problem, self._size = problem, size
+        self._problem, self._size, self._real = problem, size, real
         S, structure, region = problem.S, problem.structure, problem.region
         self._theta, self._s = cp.Variable(structure.size), cp.Variable(2)
-        self._weight, self._slope = cp.Parameter(nonneg=True), cp.Parameter((2 * len(S), 2 * S.shape[1]))
 
         basis = structure.matrix(np.eye(structure.size)).reshape(structure.size, -1)
         X = cp.reshape(basis.T @ self._theta, structure.pattern.shape, order="C")
         P = -pencil(0 * S, problem.n, np.array(1.0))
-        real, imaginary = S - size * structure.E @ X @ structure.G - self._s[0] * P, -self._s[1] * P
-        Z = cp.bmat([[real, -imaginary], [imaginary, real]])
+        L, turn = S - size * structure.E @ X @ structure.G - self._s[0] * P, self._s[1] * P
+        Z, copies = (L, 2) if real else (cp.bmat([[L, turn], [-turn, L]]), 1)
+        self._weight, self._slope = cp.Parameter(nonneg=True), cp.Parameter(Z.shape)
         spectral = problem.norm == 2 and min(structure.pattern.shape) > 1
         norm = cp.sigma_max(X) if spectral else cp.norm(self._theta)
 
-        constraints = [self._s[1] == 0] if region.real else []
+        constraints = [self._s[1] == 0] if real else []
         if region.point is not None:
             constraints.append(self._s == [region.point.real, region.point.imag])
         self._tangents = []
@@ -58,7 +61,7 @@ class ConvexStep:
             else:  # The outside of a disk is not convex, but the half plane beyond a tangent lies in it.
                 self._tangents.append((center, outward := cp.Parameter(2)))
                 constraints.append(outward @ offset >= np.sqrt(c) / np.sqrt(-a))
-        objective = self._weight * norm + cp.normNuc(Z) - cp.sum(cp.multiply(self._slope, Z))
+        objective = self._weight * norm + copies * cp.normNuc(Z) - cp.sum(cp.multiply(self._slope, Z))
         self._program, self._failure = cp.Problem(cp.Minimize(objective), constraints), cp.SolverError
 
     def __call__(self, theta: Array, s: complex, weight: float) -> tuple[Array, complex] | None:
@@ -67,7 +70,9 @@ class ConvexStep:
         if clock.expired:
             return None
         U, _, Vh = np.linalg.svd(real_form(self._problem, theta, s), full_matrices=False)
-        self._weight.value, self._slope.value = weight * self._size, U[:, :-1] @ Vh[:-1]
+        slope, (rows, columns) = U[:, :-1] @ Vh[:-1], self._problem.S.shape
+        self._slope.value = slope[:rows, :columns] + slope[rows:, columns:] if self._real else slope
+        self._weight.value = weight * self._size
         for center, outward in self._tangents:
             angle = np.angle(s - center)
             outward.value = np.array([np.cos(angle), np.sin(angle)])
@@ -80,4 +85,5 @@ class ConvexStep:
                 return None
         if self._program.status not in ("optimal", "optimal_inaccurate"):
             return None
-        return self._size * self._theta.value, complex(self._problem.region.nearest(complex(*self._s.value)))
+        s = complex(self._s.value[0], 0 if self._real else self._s.value[1])
+        return self._size * self._theta.value, complex(self._problem.region.nearest(s))

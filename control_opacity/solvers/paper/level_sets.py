@@ -98,7 +98,7 @@ def _balanced(M: Array, N: Array, level: Array) -> Array:
 
 
 def _independent_rows(K: Array, n: int) -> Array:
-    """Return the state rows and the outputs that do not follow from other rows, which would make the pencil singular."""
+    """Return the state rows and the outputs that do not follow from others; the rest make the pencil singular."""
     generic = pencil(K, n, np.array(GENERIC_POINT))
     outputs = generic[n:] / (length(generic[n:])[:, None] + TINY)
     R, order = sl.qr((outputs @ sl.null_space(generic[:n])).T, mode="r", pivoting=True)

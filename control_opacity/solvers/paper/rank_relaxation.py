@@ -24,8 +24,15 @@ SIZE = Limit(40, "rows and columns in [[A, B], [C, D]] for method 'rank-relaxati
 #: The rank has dropped if the least singular value is this share of that of the unperturbed pencil at the same s.
 RANK_DROPPED = 1e-4
 
-#: Where the iteration settles without a rank drop the penalty was too weak: zeta grows by this factor, this often.
-STIFFEN, STIFFENINGS = 10.0, 8
+#: Where the penalty proves too weak to hold a rank drop, zeta grows by this factor, at most this often.
+STIFFEN, STIFFENINGS = 4.0, 20
+
+#: Step 3 has many solutions, some far larger than the start. This weight on the norm, relative to the start's,
+#: picks a small one. It is the least that stands clear of the solver's error.
+TIE_BREAK = 1e-6
+
+#: An iterate this near the real axis, relative to the size of A, has converged to it.
+NEARLY_REAL = 1e-6
 
 #: A random start has entries of this size beside those of the equilibrated plant.
 RANDOM_SIZE = 0.1
@@ -38,7 +45,7 @@ def rank_relaxation(
     problem: Problem,
     *,
     tau: float = 1e-8,
-    epsilon: float = 1e-2,
+    epsilon: float = 0.1,
     start: str | tuple[Any, complex] = "structured",
     seed: int = 0,
     max_iterations: int = 1000,
@@ -90,26 +97,29 @@ def _iterate(
 
     if problem.clock.expired:
         return theta, s
-    step = ConvexStep(problem, size=problem.cost(theta) or RANDOM_SIZE)
-    theta, s = step(theta, s, weight=0) or (theta, s)  # Steps 2 and 3
-    zeta = (problem.cost(theta) or RANDOM_SIZE) / epsilon
+    size = problem.cost(theta) or RANDOM_SIZE
+    step = ConvexStep(problem, size, real=not s.imag)
+    theta, s = step(theta, s, weight=TIE_BREAK / size) or (theta, s)  # Steps 2 and 3
+    zeta = (problem.cost(theta) or size) / epsilon
     before, stiffenings = np.inf, 0
     for _ in range(steps):
         if (following := step(theta, s, weight=1 / zeta)) is None:  # Steps 6 and 7
             break
-        theta, s = following
-        norm, least = problem.cost(theta), least_singular_value(theta, s)
-        dropped = least <= RANK_DROPPED * least_singular_value(0 * theta, s)
-        if dropped:
-            problem.clock.report(norm, 0.0)
+        norm, least = problem.cost(following[0]), least_singular_value(*following)
         penalised = norm + zeta * least  # Step 4
-        if before - penalised > tau * penalised:  # Step 5; only the solver's error can make it rise
-            before = penalised
-        elif dropped or stiffenings == STIFFENINGS:
-            break
-        else:
+        settled = before - penalised <= tau * penalised  # Step 5; only the solver's error can make it rise
+        if least <= RANK_DROPPED * least_singular_value(0 * theta, following[1]):
+            (theta, s), before = following, penalised
+            problem.clock.report(norm, 0.0)
+            if settled:
+                break
+        elif not settled and least < least_singular_value(theta, s):  # on its way to a rank drop
+            (theta, s), before = following, penalised
+        elif stiffenings < STIFFENINGS:
             before, zeta, stiffenings = np.inf, zeta * STIFFEN, stiffenings + 1
-    return theta, s
+        else:
+            break
+    return theta, s if abs(s.imag) > NEARLY_REAL else complex(s.real)
 
 
 def _first_point(scaled: Scaled, start: object, seed: int) -> tuple[Array, complex]:
