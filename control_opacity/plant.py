@@ -113,6 +113,10 @@ class Plant:
         """Return the signals along the rows and along the columns of a block."""
         return self.states if name in "AB" else self.outputs, self.states if name in "AC" else self.inputs
 
+    def effective(self, delta: Array) -> Array:
+        """Return `delta` without the changes that are too small to alter their entry."""
+        return np.where(self.S - delta == self.S, 0.0, delta)
+
     def perturbed(self, delta: Array) -> Plant:
         """Return the plant ``S - delta``, under a derived name."""
         return replace(self, S=read_only(difference(self.S, delta)), name=f"{self.name}$opaque")

@@ -48,7 +48,7 @@ def _facts(result: OpacityResult) -> list[tuple[str, str]]:
     if result.zero is not None:
         facts.append(("zero", number(result.zero) + " and its conjugate" * bool(result.zero.imag)))
     if result.stable is not None:
-        facts.append(("plant", "stable" if result.stable else "not stable"))
+        facts.append(("new plant", "stable" if result.stable else "not stable"))
     if result.bounded_input is not None:
         facts.append(("masking input", "stays bounded" if result.bounded_input else "grows without bound"))
     return facts
@@ -58,7 +58,7 @@ def _changes(plant: Plant, delta: Array | None) -> tuple[str, list[tuple[str, st
     """Return a caption, and the label, old value and new value of the entries that changed most."""
     if delta is None or not delta.any():
         return "", []
-    changed = np.flatnonzero(delta)
+    changed = np.flatnonzero(plant.effective(delta))
     shown = changed[np.argsort(-abs(delta.flat[changed]), kind="stable")[:CHANGES_SHOWN]]
     rows, columns = plant.states.labels + plant.outputs.labels, plant.states.labels + plant.inputs.labels
     changes = []

@@ -18,3 +18,19 @@ def paper_plant(dt=True, **labels):
 def labelled_plant(dt=0.5):
     """The same, with a name for everything."""
     return paper_plant(dt, states=["level", "flow", "heat"], inputs="valve", outputs=["gauge", "meter"], name="tank")
+
+
+# The paper's two masks, and the least spectral norm, which is the same for both.
+CORNERS = [("A", [0, 2], [0, 2])]
+THREE = [("A", 0, 0), ("A", 0, 2), ("A", 2, 0)]
+OPTIMUM = 0.20857146608
+
+
+def stacked(sys):
+    """The system matrix [[A, B], [C, D]]."""
+    return np.block([[sys.A, sys.B], [sys.C, sys.D]])
+
+
+def cascade(dt=0):
+    """A stable plant whose second state is hidden once the 3 in A is cancelled."""
+    return ct.ss([[-1, 3], [0, -2]], [[0], [0]], [[1, 0]], 0, dt, states=["seen", "secret"])

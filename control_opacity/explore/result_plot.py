@@ -25,6 +25,18 @@ MOST_NUMBERED = 7
 #: A cell is dark, and needs white text, beyond this share of the colour scale.
 DARK = 0.6
 
+#: As many characters as fit side by side under the heat map. Longer labels stand upright.
+MOST_CHARACTERS = 40
+
+#: Beyond this ratio of moduli, linear axes would merge the slow poles, so the axes are logarithmic.
+STIFF = 300
+
+#: Logarithmic axes span no more than this ratio, which leaves room for their labels.
+WIDEST = 1e6
+
+#: The room around the outermost marker, as a share of the picture.
+PADDING = 0.1
+
 FIGURE_SIZE = (10, 4.6)
 
 
@@ -40,7 +52,7 @@ def plot_result(result: OpacityResult, ax: Any = None) -> ct.ControlPlot:
         if len(axes) != 2 or not all(isinstance(item, Axes) for item in axes):
             raise ValueError("ax must be two matplotlib axes, as from plt.subplots(1, 2)")
         lines = np.empty((1, 2), object)
-        lines[0, 0] = _heat_map(axes[0], result._plant, result.delta)
+        lines[0, 0] = _heat_map(axes[0], result._plant, result._plant.effective(result.delta))
         lines[0, 1] = _poles_and_zeros(axes[1], result)
         legend = axes[1].legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)
     return ct.ControlPlot(lines, axes, legend=legend)
@@ -48,7 +60,7 @@ def plot_result(result: OpacityResult, ax: Any = None) -> ct.ControlPlot:
 
 def _heat_map(ax: Axes, plant: Plant, delta: Array) -> list[Line2D]:
     """Draw the change of the system matrix, and return the lines between its blocks."""
-    rows, columns = (_shown(delta.any(axis)) for axis in (1, 0))
+    rows, columns = (_shown(np.count_nonzero(delta, axis)) for axis in (1, 0))
     change = np.ma.masked_equal(-delta[np.ix_(rows, columns)], 0)
     largest = abs(delta).max() or 1.0
     colors = plt.get_cmap("RdBu_r").with_extremes(bad="0.88")
@@ -59,7 +71,8 @@ def _heat_map(ax: Axes, plant: Plant, delta: Array) -> list[Line2D]:
         labels = plant.states.labels + signals.labels
         ticks = np.arange(len(shown))[::-1][:: -(-len(shown) // MOST_LABELS)]  # from the end, where the signals are
         axis.set_ticks(ticks, [labels[position] for position in shown[ticks]], parse_math=False)
-    ax.tick_params("x", labelrotation=90 * (len(columns) > MOST_NUMBERED))
+    texts = [label.get_text() for label in ax.get_xticklabels()]
+    ax.tick_params("x", labelrotation=90 * (len(texts) * (1 + max(map(len, texts))) > MOST_CHARACTERS))
     if max(change.shape) <= MOST_NUMBERED:
         for row, column in zip(*change.nonzero()):
             value = change[row, column]
@@ -76,9 +89,9 @@ def _heat_map(ax: Axes, plant: Plant, delta: Array) -> list[Line2D]:
     ]
 
 
-def _shown(changed: Array) -> Array:
+def _shown(changes: Array) -> Array:
     """Return all positions if each can have a label, and else those that change."""
-    return np.flatnonzero(changed) if len(changed) > MOST_LABELS and changed.any() else np.arange(len(changed))
+    return np.flatnonzero(changes) if len(changes) > MOST_LABELS and changes.any() else np.arange(len(changes))
 
 
 def _poles_and_zeros(ax: Axes, result: OpacityResult) -> list[Line2D]:
@@ -101,16 +114,37 @@ def _poles_and_zeros(ax: Axes, result: OpacityResult) -> list[Line2D]:
     if dt:
         circle = np.exp(1j * np.linspace(0, 2 * np.pi, 361))
         ax.plot(circle.real, circle.imag, **edge)
-        ax.set_aspect("equal", adjustable="datalim")
     elif dt is not None:
         ax.axvline(0, **edge)
     ax.axhline(0, color="0.85", linewidth=0.8, zorder=0)
-    ax.margins(0.08)
+    _frame(ax, np.concatenate([line.get_xydata() @ np.array([1, 1j]) for line in lines]), bool(dt))
 
     title = "Poles and zeros"
     if result.stable is not None:
-        title += f": the new plant is {'stable' if result.stable else 'not stable'}"
+        title += f"\nThe new plant is {'stable' if result.stable else 'not stable'}."
     if result.bounded_input is not None:
-        title += f",\nand the masking input {'stays bounded' if result.bounded_input else 'grows'}"
+        title += f" The masking input {'stays bounded' if result.bounded_input else 'grows'}."
     ax.set(title=title, xlabel="Real", ylabel="Imaginary")
     return lines
+
+
+def _frame(ax: Axes, points: Array, discrete: bool) -> None:
+    """Choose scales and limits that show the points, the origin and, in discrete time, the unit circle."""
+    points = np.append(points, [-1, 1, 1j] if discrete else [0] if points.any() else [-1, 1])
+    moduli = abs(points)
+    smallest = 1.0 if discrete else moduli[moduli >= moduli.max() / WIDEST].min()
+    if moduli.max() > STIFF * smallest:
+        linear = 10 ** np.ceil(np.log10(smallest))
+        ax.set_xscale("symlog", linthresh=linear)
+        ax.set_yscale("symlog", linthresh=linear)
+        ax.locator_params(numticks=5)
+        ax.update_datalim([(-linear, -linear), (linear, linear)])
+        ax.margins(PADDING)
+        return
+    left, right = points.real.min(), points.real.max()
+    pad = PADDING * max(right - left, abs(points.imag).max())
+    height = abs(points.imag).max() + pad
+    ax.update_datalim([(left - pad, -height), (right + pad, height)])
+    ax.margins(0)
+    if discrete:
+        ax.set_aspect("equal", adjustable="datalim")

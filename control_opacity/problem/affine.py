@@ -62,6 +62,8 @@ class Affine:
     def __init__(self, matrices: Iterable[Any]) -> None:
         if not isinstance(matrices, Iterable):
             raise TypeError(f"Affine takes a list of matrices, not {type(matrices).__name__}")
+        if getattr(matrices, "ndim", None) == 2:
+            raise ValueError("Affine takes a list of matrices, one for each parameter; for one, pass Affine([matrix])")
         parts = [sparse_matrix(matrix, f"item {i} of the list given to Affine") for i, matrix in enumerate(matrices)]
         self._shape = _common([part.shape for part in parts], "matrices")
         self._generators = scipy.sparse.vstack([part.reshape((1, -1)) for part in parts], "coo")  # one in each row

@@ -74,7 +74,9 @@ def _from_entries(entries: list[Any], plant: Plant) -> Array:
         try:
             rows, columns = map(_positions, entry[1:], plant.axes(name))
         except (TypeError, ValueError) as error:
-            raise type(error)(f"mask entry {tuple(entry)!r}: {error}") from None
+            letters = all(isinstance(item, str) and item in tuple(BLOCKS) for item in entry)
+            hint = f"; for the whole blocks pass {''.join(entry)!r}" if letters else ""
+            raise type(error)(f"mask entry {tuple(entry)!r}: {error}{hint}") from None
         free[block_slices(name, plant.n)][np.ix_(rows, columns)] = True
     return free
 
@@ -91,11 +93,16 @@ def _positions(selector: Any, signals: Signals) -> list[int]:
             raise ValueError(f"index {selector} is out of range for {size} {kind}(s); indices count from 0")
         return [int(selector) % size]
     if isinstance(selector, slice):
+        if isinstance(selector.start, str) or isinstance(selector.stop, str):
+            raise TypeError(f"a slice takes indices, not labels; pass a list of {kind} labels")
         positions = list(range(size)[selector])
     elif isinstance(selector, list | tuple | range | set):
         positions = [position for item in selector for position in _positions(item, signals)]
     else:
-        raise TypeError(f"{selector!r} names no {kind}; pass an integer index, a label, a slice or a list of them")
+        raise TypeError(
+            f"{selector!r} names no {kind}; pass an integer index, a label, a list of them, "
+            "or a slice, such as slice(None) for all"
+        )
     if not positions:
         raise ValueError(f"{selector!r} selects none of the {size} {kind}(s); select some, or drop this entry")
     return positions

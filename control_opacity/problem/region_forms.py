@@ -55,12 +55,15 @@ class Disk:
             if not isinstance(value, Real) or isinstance(value, bool):
                 raise TypeError(f"the {name} of a Disk must be a real number, not {value!r}")
             vars(self)[name] = _finite(value, f"the {name} of a Disk").real
-        if self.radius and self.radius < 1 / LARGEST_SIZE:
+        if self.radius < 0:
+            raise ValueError(f"a Disk of negative radius ({self.radius:g}) is an empty region; pass a positive radius")
+        if 0 < self.radius < 1 / LARGEST_SIZE:
             raise ValueError(f"the radius of a Disk must be 0 or at least {1 / LARGEST_SIZE:g}, not {self.radius:g}")
 
 
 def _finite(number: Any, name: str) -> complex:
-    if not abs(complex(number)) <= LARGEST_SIZE:
+    # An integer is compared as it is, because it may be too large to convert.
+    if not abs(number if isinstance(number, int) else complex(number)) <= LARGEST_SIZE:
         raise ValueError(f"{name} must be finite and at most {LARGEST_SIZE:g} in size, not {number}")
     return complex(number)
 

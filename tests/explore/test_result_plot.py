@@ -1,0 +1,84 @@
+from itertools import pairwise
+
+import control as ct
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import control_opacity as co
+
+from plants import THREE, A, B, C, labelled_plant
+
+
+@pytest.fixture(autouse=True)
+def _headless():
+    plt.switch_backend("agg")
+    yield
+    plt.close("all")
+
+
+@pytest.fixture(scope="module")
+def result():
+    return labelled_plant().opacity_distance(THREE, certify=False)
+
+
+def texts(labels):
+    return sorted(label.get_text() for label in labels)
+
+
+def points(line):
+    return np.sort_complex(line.get_xydata() @ [1, 1j])
+
+
+def test_the_plot_shows_the_change_and_the_poles_and_zeros(result):
+    settings = dict(plt.rcParams)
+    plot = result.plot()
+    heat, plane = plot.axes[0]
+    assert isinstance(plot, ct.ControlPlot)
+    assert_allclose(heat.images[0].get_array().filled(0), -result.delta)
+    assert texts(heat.get_xticklabels()) == ["flow", "heat", "level", "valve"]
+    poles_before, zeros_before, poles_after, zeros_after, ring = map(points, plot.lines[0, 1])
+    assert_allclose(poles_before, np.sort_complex(result.original.poles()))
+    assert_allclose(poles_after, np.sort_complex(result.system.poles()))
+    assert zeros_before.size == 0
+    assert_allclose(np.sort(zeros_after.imag), np.sort(ring.imag))
+    assert "not stable" in plane.get_title()
+    assert dict(plt.rcParams) == settings
+
+
+def test_given_axes_are_used(result):
+    figure, axes = plt.subplots(2)
+    assert result.plot(ax=axes).figure is figure
+    assert plt.get_fignums() == [figure.number]
+    with pytest.raises(ValueError, match="two matplotlib axes"):
+        result.plot(ax=axes[0])
+
+
+def test_a_large_plant_is_cropped_to_what_changes():
+    rng, n = np.random.default_rng(0), 40
+    sys = ct.ss(rng.normal(size=(n, n)), rng.normal(size=(n, 1)), rng.normal(size=(2, n)), 0)
+    heat = sys.opacity_distance(("A", [3, 30], [1, 7]), region=0.5).plot().axes[0, 0]
+    assert texts(heat.get_yticklabels()) == ["x[30]", "x[3]"]
+    assert texts(heat.get_xticklabels()) == ["x[1]", "x[7]"]
+
+
+def test_a_stiff_plant_with_long_labels_stays_legible():
+    sys = ct.ss(np.diag([-1, -30, -1e4]), B, C, 0, states=["temperature of the wall", "$", "temperature of the air"])
+    plot = sys.opacity_distance("C", region=-2).plot()
+    plot.figure.canvas.draw()
+    heat, plane = plot.axes[0]
+    boxes = [label.get_window_extent() for label in heat.get_xticklabels()]
+    assert not any(first.overlaps(second) for first, second in pairwise(boxes))
+    assert plane.get_xscale() == "symlog"
+
+
+def test_real_poles_and_zeros_lie_across_the_middle():
+    bottom, top = ct.ss(-1, 1, 2, 1).opacity_distance("C", region=co.Disk(2)).plot().axes[0, 1].get_ylim()
+    assert -bottom == top > 0.1
+
+
+def test_no_change_is_drawn_and_no_answer_is_refused():
+    assert ct.ss(0, 1, 0, 1, None).opacity_distance().plot().axes[0, 0].get_title() == "No change"
+    with pytest.raises(ValueError, match=r"no perturbation to plot.*full column rank"):
+        ct.ss(A, B, np.eye(3), 0).opacity_distance("A").plot()
