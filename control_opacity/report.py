@@ -20,7 +20,7 @@ CHANGES_SHOWN = 12
 #: Significant digits printed, unless it takes more to tell an entry's new value from its old one.
 DIGITS = 6
 
-#: A new value this small beside the old one is what rounding leaves of an entry that was cancelled.
+#: What rounding leaves of a zero: of a cancelled entry beside its old value, or of a real part beside the imaginary.
 CANCELLED = 1e-14
 
 WIDTH = 100
@@ -28,6 +28,8 @@ WIDTH = 100
 
 def number(value: complex) -> str:
     """Format a real or complex number."""
+    if abs(value.real) < CANCELLED * abs(value.imag):
+        value = complex(0, value.imag)
     return f"{value:.{DIGITS}g}" if value.imag else f"{value.real + 0.0:.{DIGITS}g}"
 
 

@@ -150,3 +150,7 @@ def test_a_result_without_a_system_prints_its_message():
     assert result.message in " ".join(str(result).split())
     assert result.message in result._repr_html_()
     assert float(result) == np.inf
+
+
+def test_a_zero_on_the_imaginary_axis_prints_without_rounding_noise(result):
+    assert repr(dataclasses.replace(result, zero=-6e-31 + 4.5j)).endswith("zero=0+4.5j>")
