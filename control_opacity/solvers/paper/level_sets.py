@@ -44,9 +44,9 @@ class LevelSets:
         """Return the norm at each point and the g that gives it. Points left when the time is up get infinity."""
         values, g = np.full(len(points), np.inf), np.ones(len(points))
         for where, M, N in self._signals(points):
-            values[where] = complex_value(M, N)[0]
+            estimate = np.clip(complex_value(M, N)[0], EPS, 1 / EPS)  # only a ratio near one is accurate
+            values[where] = estimate * complex_value(M, estimate[:, None, None] * N)[0]
             if np.iscomplexobj(points):
-                estimate = np.clip(values[where], EPS, 1 / EPS)
                 ratio, g[where] = best_scaling(_balanced(M, N, estimate), self._signs, SECTIONS)
                 values[where] = np.maximum(values[where], estimate * ratio)
         return values, g
@@ -59,7 +59,7 @@ class LevelSets:
                 form = lifted_form(_balanced(M, N, np.array([level])), self._signs, g[where])
                 below[where] = np.linalg.eigvalsh(form)[:, 1] < 0
             else:
-                below[where] = complex_value(M, N)[0] < level
+                below[where] = complex_value(M, level * N)[0] < 1
         return below
 
     def crossings(self, direction: Array, g: float, level: float) -> Array:
@@ -78,7 +78,10 @@ class LevelSets:
         S, EE, GG = (np.kron(np.eye(len(turn)), M) for M in (self._S, self._EE, self._GG))
         P = np.kron(turn, self._P)
         constant, slope = np.block([[level * GG, S.T], [S, level * EE]]), np.block([[0 * GG, P.T], [P, 0 * EE]])
-        alpha, beta = sl.eigvals(constant, slope, homogeneous_eigvals=True, check_finite=False)
+        try:
+            alpha, beta = sl.eigvals(constant, slope, homogeneous_eigvals=True)
+        except sl.LinAlgError:  # the double shifts of the real QZ iteration can stall where single ones do not
+            alpha, beta = sl.eigvals(constant + 0j, slope, homogeneous_eigvals=True)
         finite = abs(beta) > EPS * abs(alpha)
         r = alpha[finite] / beta[finite]
         return np.unique(r.real[abs(r.imag) <= NEARLY_REAL * abs(r)])

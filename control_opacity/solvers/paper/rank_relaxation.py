@@ -18,14 +18,21 @@ from .common import Best, check_between, check_count, check_inputs, default_answ
 from .convex_step import ConvexStep, real_form
 
 #: The work of a semidefinite program grows as the sixth power of this count. At this size one step of the
-#: solver, which cannot be interrupted, takes up to a second, and one program a quarter of a minute.
-SIZE = Limit(40, "rows and columns in [[A, B], [C, D]] for method 'rank-relaxation'", "pass method='auto'")
+#: solver, which cannot be interrupted, takes up to a second, and one program several.
+SIZE = Limit(32, "rows and columns in [[A, B], [C, D]] for method 'rank-relaxation'", "pass method='auto'")
 
 #: The rank has dropped if the least singular value is this share of that of the unperturbed pencil at the same s.
 RANK_DROPPED = 1e-4
 
+#: In scaled units X moves the least singular value by about its own norm at most, so a smaller weight on that
+#: value could never hold it at zero.
+LEAST_ZETA = 1.0
+
 #: Where the penalty proves too weak to hold a rank drop, zeta grows by this factor, at most this often.
 STIFFEN, STIFFENINGS = 4.0, 20
+
+#: The iteration has converged after this many steps in a row without progress. One alone may be the solver's error.
+PATIENCE = 3
 
 #: Step 3 has many solutions, some far larger than the start. This weight on the norm, relative to the start's,
 #: picks a small one. It is the least that stands clear of the solver's error.
@@ -56,7 +63,7 @@ def rank_relaxation(
     ----------
     problem : Problem
     tau : float
-        The iteration stops when a step lowers the penalised norm by less than this share.
+        The iteration stops when its steps lower the penalised norm by less than this share.
     epsilon : float
         The weight zeta of the penalty is the first norm divided by this. Smaller values take shorter steps.
     start : "structured", "random" or (delta, zero)
@@ -100,24 +107,22 @@ def _iterate(
     size = problem.cost(theta) or RANDOM_SIZE
     step = ConvexStep(problem, size, real=not s.imag)
     theta, s = step(theta, s, weight=TIE_BREAK / size) or (theta, s)  # Steps 2 and 3
-    zeta = (problem.cost(theta) or size) / epsilon
-    before, stiffenings = np.inf, 0
+    zeta = max(problem.cost(theta) / epsilon, LEAST_ZETA)
+    lowest, idle, stiffenings = np.inf, 0, 0
     for _ in range(steps):
         if (following := step(theta, s, weight=1 / zeta)) is None:  # Steps 6 and 7
             break
         norm, least = problem.cost(following[0]), least_singular_value(*following)
-        penalised = norm + zeta * least  # Step 4
-        settled = before - penalised <= tau * penalised  # Step 5; only the solver's error can make it rise
-        if least <= RANK_DROPPED * least_singular_value(0 * theta, following[1]):
-            (theta, s), before = following, penalised
+        dropped = least <= RANK_DROPPED * least_singular_value(0 * theta, following[1])
+        penalised = norm if dropped else norm + zeta * least  # Step 4, less the solver's error times zeta
+        idle = 0 if lowest - penalised > tau * penalised else idle + 1  # Step 5
+        if dropped or (not idle and least < least_singular_value(theta, s)):
+            (theta, s), lowest = following, min(lowest, penalised)
+        else:  # The step gave up the rank drop, or no longer nears one.
+            lowest, idle, zeta, stiffenings = np.inf, 0, zeta * STIFFEN, stiffenings + 1
+        if dropped:
             problem.clock.report(norm, 0.0)
-            if settled:
-                break
-        elif not settled and least < least_singular_value(theta, s):  # on its way to a rank drop
-            (theta, s), before = following, penalised
-        elif stiffenings < STIFFENINGS:
-            before, zeta, stiffenings = np.inf, zeta * STIFFEN, stiffenings + 1
-        else:
+        if idle == PATIENCE or stiffenings > STIFFENINGS:
             break
     return theta, s if abs(s.imag) > NEARLY_REAL else complex(s.real)
 

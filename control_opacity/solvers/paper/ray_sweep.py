@@ -15,12 +15,12 @@ from ...problem.limits import Limit
 from ...problem.problem import Problem
 from ...problem.region import Region
 from ..local.starts import starts_at
-from ..scaled import Scaled
+from ..scaled import ZERO_ACCURACY, Scaled
 from .common import Best, check_between, check_count, check_inputs, default_answer
 from .level_sets import LevelSets
 
-#: One eigenvalue problem cannot be interrupted, and takes about a second at this size.
-SIZE = Limit(250, "rows and columns in [[A, B], [C, D]] for method 'ray-sweep'", "pass method='auto'")
+#: One eigenvalue problem cannot be interrupted, and takes up to a second at this size.
+SIZE = Limit(200, "rows and columns in [[A, B], [C, D]] for method 'ray-sweep'", "pass method='auto'")
 
 #: The least angle step. It gives 300,000 rays, each with an eigenvalue problem in every round.
 FINEST_STEP = 1e-5
@@ -89,8 +89,8 @@ def ray_sweep(
     best, region = Best(scaled), scaled.problem.region
 
     # Remark 1. The norm dips at these isolated points, which no ray meets.
-    points = scaled.fixed.zeros if scaled.only_points is None else scaled.only_points
-    for s in points[(points.imag >= 0) & region.contains(points)] if scaled.only_points is None else points:
+    zeros = scaled.fixed.zeros[scaled.fixed.zeros.imag >= 0]
+    for s in zeros[region.contains(zeros, ZERO_ACCURACY, 1.0)] if scaled.only_points is None else scaled.only_points:
         _place_zero(best, s)
         if problem.clock.expired:
             break
@@ -180,6 +180,7 @@ def _cut(sets: LevelSets, segments: list[Segment], level: float) -> list[Segment
     for segment in segments:
         if sets.clock.expired:
             return []
+        sets.clock.report(level, 0.0)
         r = sets.crossings(segment.direction, segment.g, level)
         ends = [segment.low, *r[(segment.low < r) & (r < segment.high)], segment.high]
         pieces += [segment._replace(low=low, high=high) for low, high in pairwise(ends)]
