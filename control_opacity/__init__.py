@@ -11,7 +11,9 @@ import contextlib as _contextlib
 import control as _control
 
 from .distance import OpacityWarning, affine_perturbation, opacity_distance, structured_perturbation
+from .explore.distance_map import DistanceMap, distance_map
 from .explore.masking import MaskingResponse, indistinguishable, masking_response, recoverable_states
+from .explore.selection import EntrySelection, select_entries
 from .problem.affine import Affine
 from .problem.masks import Structured
 from .problem.problem import Problem
@@ -32,6 +34,8 @@ __version__ = "0.1.0"
 __all__ = [
     "Affine",
     "Disk",
+    "DistanceMap",
+    "EntrySelection",
     "MaskingResponse",
     "OpacityResult",
     "OpacityWarning",
@@ -39,6 +43,7 @@ __all__ = [
     "Structured",
     "affine_perturbation",
     "available_methods",
+    "distance_map",
     "indistinguishable",
     "invariant_zeros",
     "is_opaque",
@@ -46,16 +51,19 @@ __all__ = [
     "opacity_distance",
     "recoverable_states",
     "register_method",
+    "select_entries",
     "structured_perturbation",
     "weakly_unobservable_subspace",
 ]
 
 for _function in (
     affine_perturbation,
+    distance_map,
     indistinguishable,
     masking_response,
     opacity_distance,
     recoverable_states,
+    select_entries,
     structured_perturbation,
 ):
     setattr(_control.StateSpace, _function.__name__, _function)

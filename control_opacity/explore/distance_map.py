@@ -1,0 +1,333 @@
+"""The distance to opacity as a function of where the zero is put."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, Literal
+
+import control as ct
+import numpy as np
+
+from .._typing import Array, Norm
+from ..distance import OpacityWarning
+from ..linalg.kernel import RANK_TOLERANCE
+from ..linalg.stacks import chunks
+from ..plant import read_only
+from ..problem.checks import real_matrix
+from ..problem.limits import Limit
+from ..problem.problem import Clock, Problem
+from ..problem.question import Question, check_switch, pose
+from ..problem.region import Region
+from ..problem.region_forms import LARGEST_SIZE
+from ..progress import running_clock
+from ..result import OpacityResult, make_result
+from ..solvers.dispatch import solve
+from ..solvers.scaled import Scaled
+from .distance_map_progress import counting
+from .distance_map_values import PointValues
+
+#: The default points along each side: the most up to this many states, then fewer so that the time stays in seconds.
+MOST_POINTS, SMALL_PLANT, FEWEST_POINTS = 200, 6, 20
+
+#: At this size the arrays of a map take a few hundred MB while it is made.
+SIDE = Limit(2_000, "points along a side of the map", "pass a smaller window to see more detail")
+
+#: The real axis is sampled this many times as densely, because its wells are narrow and its points cheap.
+AXIS_DENSITY = 4
+
+#: The default window leaves out what is this many times farther out than the optimum and the slowest pole.
+REACH = 10.0
+
+#: The room around what the default window shows, as a share of its size.
+MARGIN = 0.25
+
+#: A value within this share of the norm that cancels an input may be that norm: the least accurate are off by so much.
+SAME_AS_DEAD = 1e-4
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DistanceMap:
+    """The least norm that puts a zero at s, for the points s of a grid.
+
+    It is returned by `distance_map`. In each array of values, ``inf`` means that no
+    perturbation puts a zero at that point, and NaN that the value is not known: the time
+    ran out, or it is lost in rounding.
+
+    Attributes
+    ----------
+    real, imag : ndarray
+        The coordinates of the grid.
+    values : ndarray
+        ``values[i, j]`` belongs to ``real[j] + 1j * imag[i]``. It is the distance
+        where `exact` holds, and a lower bound on it elsewhere.
+    exact : ndarray of bool
+        Of the same shape.
+    axis_points, axis_values : ndarray
+        A finer grid on the real axis, and the values there. They may lie far below those beside the axis.
+    dip_points, dip_values : ndarray
+        The feasible zeros of the fixed rows and the plant's own zeros, inside the window, and their
+        values. The value can drop at such a point alone, where no grid would see it.
+    description : str
+        What the values are: the distance, or which lower bound on it.
+    result : OpacityResult
+        The optimum over the region, which need not lie in the window.
+    """
+
+    real: Array
+    imag: Array
+    values: Array
+    exact: Array
+    axis_points: Array
+    axis_values: Array
+    dip_points: Array
+    dip_values: Array
+    description: str
+    result: OpacityResult
+    _region: Region
+    _axis_is_exact: bool
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                read_only(value)
+
+    def __repr__(self) -> str:
+        return f"<DistanceMap of {self.result._plant.name}, {len(self.real)} x {len(self.imag)}: {self.description}>"
+
+    def plot(self, ax: Any = None, *, kind: Literal["contour", "surface"] = "contour") -> ct.ControlPlot:
+        """Draw the map, with the optimum, the poles, the region and the stability boundary.
+
+        Parameters
+        ----------
+        ax : optional
+            Where to draw: two axes for contours, and one with ``projection="3d"``
+            for the surface. By default a new figure is made.
+        kind : {"contour", "surface"}, optional
+            Contours above a panel for the real axis, or a surface with the real axis as a curve.
+
+        Returns
+        -------
+        control.ControlPlot
+            Its `lines` and `axes` have shape (2, 1) for contours, and (1, 1) for the surface.
+
+        Raises
+        ------
+        ValueError
+            If `kind` is unknown, or `ax` does not suit it.
+
+        Examples
+        --------
+        >>> import control as ct
+        >>> import control_opacity as co
+        >>> sys = ct.ss([[0, 1], [-2, -1]], [[0], [1]], [[1, 0], [0, 1]], 0)
+        >>> sys.distance_map("AC", points=20).plot(kind="surface").axes.shape
+        (1, 1)
+        """
+        from .distance_map_plot import plot_map
+
+        return plot_map(self, ax, kind)
+
+
+def distance_map(
+    sys: ct.StateSpace,
+    mask: Any = None,
+    *,
+    real: tuple[float, float] | None = None,
+    imag: tuple[float, float] | None = None,
+    points: int | None = None,
+    region: Any = None,
+    norm: Norm = 2,
+    dual: bool = False,
+    certify: bool = True,
+    time_limit: float | None = 60,
+    progress: bool = True,
+) -> DistanceMap:
+    """Compute ``opacity_distance(sys, mask, region=s)``, or a lower bound on it, over a grid of points s.
+
+    The values are the distances for a rows-by-columns mask or a `Structured` without a pattern,
+    in the spectral norm. For any other mask they are those of the rectangle around it, and for
+    the Frobenius norm those of the spectral norm. These are lower bounds, and the map says so.
+
+    Parameters
+    ----------
+    sys : control.StateSpace
+        The plant, in either time base.
+    mask : optional
+        What may change, in any form that `opacity_distance` takes.
+    real, imag : (float, float), optional
+        The window's limits. By default it holds the optimum, the origin, the unit circle in
+        discrete time, and the poles that are not far beyond these.
+    points : int, optional
+        The grid points along each side, at most 2,000. The default is 200 up to six states,
+        and falls to 20 for large plants.
+    region : optional
+        Where the optimum is sought, as in `opacity_distance`. The values cover the whole window.
+    norm, dual, certify, progress : optional
+        As in `opacity_distance`.
+    time_limit : float or None, optional
+        Seconds for the whole call, of which the optimum may take half. None sets no limit.
+
+    Returns
+    -------
+    DistanceMap
+        Its `plot` method draws contours or a surface.
+
+    Raises
+    ------
+    TypeError, ValueError
+        If the window is not two increasing finite numbers, `points` is not an integer
+        from 2 to 2,000, and as `opacity_distance`.
+
+    Warns
+    -----
+    OpacityWarning
+        If the time limit is reached.
+
+    See Also
+    --------
+    opacity_distance
+
+    Notes
+    -----
+    With few free entries, the feasible points off the real axis may form curves or lie isolated.
+    A grid misses those, so the optimum can sit amid infeasible points.
+
+    Examples
+    --------
+    The running example of the paper, with the corners of A free:
+
+    >>> import control as ct
+    >>> import control_opacity as co
+    >>> A = [[0.74, -0.12, -0.38], [-0.69, 1.62, -0.21], [-2.08, 0.63, 0.14]]
+    >>> C = [[-1.23, 1.02, -0.66], [-0.26, 2.51, 1.13]]
+    >>> sys = ct.ss(A, [[1.06], [0.71], [0.61]], C, [[1.33], [-2.89]], dt=True)
+    >>> chart = sys.distance_map(("A", [0, 2], [0, 2]), points=100)
+    >>> chart.description
+    'the distance with the zero at s'
+    >>> print(f"{chart.values.min():.2f} {chart.result.distance:.4f}")
+    0.21 0.2086
+    """
+    check_switch(certify, "certify")
+    check_switch(progress, "progress")
+    limits = _limits(real, "real"), _limits(imag, "imag")
+    if points is not None:
+        if not isinstance(points, Integral) or isinstance(points, bool):
+            raise TypeError(f"points must be an integer, the number along each side of the grid, not {points!r}")
+        if points < 2:
+            raise ValueError(f"points is the number along each side of the grid, and must be at least 2, not {points}")
+        SIDE.check(points)
+    with running_clock(time_limit, False) as clock, counting("distance map", 1, progress) as advance:
+        half = Clock(clock.deadline - (time_limit or 0) / 2, lambda *state: advance(0))
+        question = pose(sys, mask, region=region, norm=norm, dual=dual, clock=half)
+        verdict = solve(question.problem, "auto", bool(certify), {})
+        result = make_result(question, verdict, certify=certify)
+        scaled = Scaled.of(question.problem)
+        count = points or int(np.clip(MOST_POINTS * SMALL_PLANT / sys.nstates, FEWEST_POINTS, MOST_POINTS))
+        window = _window(question, scaled, result.zero)
+        x, y = (_grid(*(given or default), count) for given, default in zip(limits, window))
+        heights, mirror = np.unique(abs(y), return_inverse=True)
+        dips = _dips(scaled, x, y)
+        wells = np.append(dips, [] if result.zero is None else [result.zero])
+        wells = wells.real[(wells.imag == 0) & (wells.real >= x[0]) & (wells.real <= x[-1])]
+        axis = np.union1d(_grid(x[0], x[-1], AXIS_DENSITY * (count - 1) + 1), wells)
+
+        wanted = np.concatenate([dips, axis, (x + 1j * heights[:, None]).ravel()])
+        found, values_at, done = np.full(len(wanted), np.nan), PointValues(scaled), 0
+        for part in chunks(len(wanted), values_at.entries):
+            if clock.expired:
+                break
+            found[part] = values_at(wanted[part])
+            done += len(found[part])
+            advance(len(found[part]) / len(found))
+    if verdict.timed_out or done < len(found):
+        warnings.warn(
+            f"The time limit was reached with {done / len(found):.0%} of the map done"
+            f"{' and the optimum unproved' * verdict.timed_out}. Pass a larger time_limit or None, or fewer points.",
+            OpacityWarning,
+            stacklevel=2,
+        )
+    at_dips, on_axis, upper = np.split(found, [len(dips), len(dips) + len(axis)])
+    values = upper.reshape(len(heights), -1)[mirror]
+    dead = np.inf if scaled.zeros.everywhere else values_at.dead_input()
+    problem, feasible = question.problem, at_dips != np.inf
+    off_axis = np.append(values[y != 0], at_dips[dips.imag != 0])
+    return DistanceMap(
+        real=x,
+        imag=y,
+        values=values,
+        exact=_exact(problem, values, y, dead),
+        axis_points=axis,
+        axis_values=on_axis,
+        dip_points=dips[feasible],
+        dip_values=at_dips[feasible],
+        description=_description(problem, off_axis, dead),
+        result=result,
+        _region=problem.region,
+        _axis_is_exact=problem.structure.is_rectangle,
+    )
+
+
+def _limits(value: Any, name: str) -> tuple[float, float] | None:
+    """Check one side of the user's window."""
+    if value is None:
+        return None
+    ends = real_matrix([value] if np.isscalar(value) else value, name, (1, -1)).ravel()
+    if len(ends) != 2 or not -LARGEST_SIZE <= ends[0] < ends[1] <= LARGEST_SIZE:
+        raise ValueError(f"{name} must be the window's lower and upper limit, such as (-5, 5), not {value!r}")
+    return float(ends[0]), float(ends[1])
+
+
+def _window(question: Question, scaled: Scaled, zero: complex | None) -> tuple[tuple[float, float], ...]:
+    """Return the default limits of the real and of the imaginary part."""
+    poles = scaled.poles * scaled.unit
+    shown = np.array([0, zero or 0, *([-1, 1, 1j] if question.plant.dt else [])], complex)
+    moving = abs(poles)[abs(scaled.poles) > np.sqrt(RANK_TOLERANCE)]  # rounding moves a double integrator so far
+    slowest = moving.min() if len(moving) else scaled.unit
+    others = np.concatenate([poles, question.problem.region.corners()])
+    shown = np.append(shown, others[abs(others) <= REACH * max(abs(shown).max(), slowest)])
+    left, right, height = shown.real.min(), shown.real.max(), abs(shown.imag).max()
+    size = max(right - left, 2 * height, slowest * (not question.plant.dt))
+    height = max(height, MARGIN * size) + MARGIN * size
+    return (left - MARGIN * size, right + MARGIN * size), (-height, height)
+
+
+def _grid(low: float, high: float, count: int) -> Array:
+    """Return equally spaced numbers that are exactly symmetric if their limits are, and exactly zero if nearly so."""
+    grid = (low + high) / 2 + (high - low) / 2 * (np.arange(1 - count, count, 2) / (count - 1))
+    return np.where(abs(grid) > RANK_TOLERANCE * (high - low), grid, 0.0)
+
+
+def _dips(scaled: Scaled, x: Array, y: Array) -> Array:
+    """Return the points of the window, and of the real axis under it, at which the value may drop alone."""
+    points = scaled.unit * np.unique(np.concatenate([scaled.fixed.zeros, scaled.zeros.zeros]).astype(complex))
+    across = (points.imag == 0) | ((points.imag >= y[0]) & (points.imag <= y[-1]))
+    return points[across & (points.real >= x[0]) & (points.real <= x[-1])]
+
+
+def _other_norm(problem: Problem) -> bool:
+    """Tell whether the norm differs from the spectral one. They agree on rank one, which is all a real zero needs."""
+    return problem.norm == "fro" and min(problem.structure.pattern.shape) > 1
+
+
+def _kills_input(values: Array, dead: float) -> Array:
+    """Tell which values may only cancel an input. A real zero is then to be had for as little, but no other."""
+    return np.isfinite(values) & (values >= dead * (1 - SAME_AS_DEAD))
+
+
+def _exact(problem: Problem, values: Array, y: Array, dead: float) -> Array:
+    """Tell where the rectangle's spectral values are the distances."""
+    doubtful = (y != 0)[:, None] & (_kills_input(values, dead) | _other_norm(problem))
+    return np.isinf(values) | (np.isfinite(values) & ~doubtful & problem.structure.is_rectangle)
+
+
+def _description(problem: Problem, off_axis: Array, dead: float) -> str:
+    """Say the same in words."""
+    if not problem.structure.is_rectangle:
+        return f"a lower bound: the {'spectral ' * _other_norm(problem)}distance of the rectangle around the mask"
+    if _other_norm(problem):
+        return "a lower bound off the real axis: the spectral distance"
+    if _kills_input(off_axis, dead).any():
+        return f"the distance, but off the real axis a lower bound where it reaches {dead:.4g}, which cancels an input"
+    return "the distance with the zero at s"

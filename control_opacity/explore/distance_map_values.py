@@ -1,0 +1,212 @@
+"""The least real X that places a zero at s, for many s at once and with all of X free.
+
+It is the real perturbation value of `linalg.real_value`. A solver's start needs that only roughly. A map
+needs every digit that it shows, also where the best g is tiny, and must tell a large value from none.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from .._typing import Array
+from ..linalg.kernel import RANK_TOLERANCE, Kernel
+from ..linalg.real_value import ratio_of
+from ..linalg.stacks import TINY, groups, length
+from ..solvers.scaled import Scaled
+
+#: An imaginary part below this share of its signal has under four digits, and so has a value that rests on it.
+FAINT = 1e-12
+
+#: The values of g that bracket the best one. The least is so far below `FAINT` that it stands for the limit at 0.
+SCALINGS = np.array([1e-16, 1e-6, 1e-3, 0.03, 0.3, 1.0])
+
+#: The search for g ends when it can raise the value by no more than about this share, or after this many steps.
+ACCURACY, MOST_STEPS = 1e-7, 100
+
+#: The share by which a value is lowered for each factor e that g falls, so that noise on a plateau hides no peak.
+TILT = 1e-10
+
+#: A ratio loses its square in accuracy. Beyond this one, the signals are weighted anew and it is computed again.
+LOPSIDED = 1e2
+
+#: Each weighting gains up to seven digits, so this many span the range of a kernel's entries.
+WEIGHTINGS = 6
+
+#: A computed zero is off by rounding times its condition number, so there this much of a rank drop counts as one.
+RANK_AT_ZERO = 1e-12
+
+#: The signals on a kernel are taken to carry this many times the error that decided its dimension.
+SIGNAL_ERROR = 10
+
+_GOLDEN = (3 - np.sqrt(5)) / 2
+
+
+class PointValues:
+    """The one-point distance of a problem's bounding rectangle, in the user's units."""
+
+    def __init__(self, scaled: Scaled) -> None:
+        problem = scaled.problem
+        E, G = problem.structure.E, problem.structure.G
+        # The kernel is found for signals of like size, and their weights in the norm are applied afterwards.
+        self._weights = 1 / length(E.T)[:, None], length(G)[:, None]
+        self._kernel = Kernel.of(problem.S, problem.n, E / length(E.T), G / (length(G)[:, None] + TINY))
+        self._scaled = scaled
+        self.entries = self._kernel.frame_entries
+
+    def __call__(self, points: Array) -> Array:
+        """Return the values at these points: infinite where no X will do, and NaN where rounding hides it."""
+        scaled = self._scaled
+        points = points / scaled.unit
+        values = np.full(len(points), np.inf)
+        special = _among(points, scaled.fixed.zeros)
+        for where, tolerance in ((special, RANK_AT_ZERO), (~special & scaled.fixed.everywhere, RANK_TOLERANCE)):
+            for kind, s in ((points.imag == 0, points.real), (points.imag != 0, points)):
+                values[where & kind] = self._least(self._kernel, s[where & kind], tolerance)
+        values[_among(points, scaled.zeros.zeros) | scaled.zeros.everywhere] = 0
+        return values
+
+    def dead_input(self) -> float:
+        """Return the least norm that cancels an input. That drops the rank at every s, and hides nothing."""
+        kernel = self._kernel
+        inputs = Kernel(kernel.S[:, kernel.n :], 0, kernel.w[:, kernel.n :], kernel.z[:, kernel.n :])
+        return float(self._least(inputs, np.zeros(1), RANK_TOLERANCE)[0])
+
+    def _least(self, kernel: Kernel, points: Array, tolerance: float) -> Array:
+        values, noise = np.full(len(points), np.inf), SIGNAL_ERROR * tolerance
+        for where, basis in kernel.bases(points, tolerance):
+            M, N = kernel.w @ basis, kernel.z @ basis
+            tied = _on_real_line(N, noise) if np.iscomplexobj(N) else np.zeros(len(N), bool)
+            values[where[~tied]] = self._weighted(M[~tied], N[~tied], noise)
+            for part, signals in _real_signals(np.concatenate([M[tied], N[tied]], 1), noise):
+                values[where[tied][part]] = self._weighted(signals[:, : M.shape[1]], signals[:, M.shape[1] :], noise)
+        return values
+
+    def _weighted(self, M: Array, N: Array, noise: float) -> Array:
+        rows, columns = self._weights
+        M, N = (signals * (length(signals) > noise)[..., None] for signals in (M, N))
+        if M.shape[2] > M.shape[1]:  # M has a kernel
+            return np.zeros(len(M))
+        ratios = [lambda F, where: _complex_ratio(F, len(rows))]
+        if np.iscomplexobj(M):  # Weights change no rank, so that of the imaginary part is decided without them.
+            ranks = (np.linalg.svd(_parts(np.concatenate([M, N], 1))[1], compute_uv=False) > noise).sum(1)
+            ratios.append(lambda F, where: _real_ratio(F, len(rows), ranks[where]))
+        return self._scaled.gain * _balanced(rows * M, columns * N, ratios, RANK_TOLERANCE * rows.min() / columns.max())
+
+
+def _among(points: Array, zeros: Array) -> Array:
+    """Tell which points are one of these zeros, to rounding."""
+    return np.asarray((abs(points[:, None] - zeros) <= RANK_TOLERANCE * (1 + abs(zeros))).any(1))
+
+
+def _on_real_line(N: Array, noise: float) -> Array:
+    """Tell where every z is a multiple of one real vector, as with one free column.
+
+    A multiple of the kernel vector then makes z real, and w must be real with it. This is the limit g = 0,
+    and the only way in which a point with a kernel can be infeasible.
+    """
+    return length(np.linalg.svd(np.concatenate([N.real, N.imag], 2), compute_uv=False)[:, 1:]) <= noise
+
+
+def _real_signals(F: Array, noise: float) -> Iterator[tuple[Array, Array]]:
+    """Yield bases of the real vectors among the combinations of the columns, with their positions, by dimension."""
+    real, imaginary = _parts(F)
+    _, sigma, Vh = np.linalg.svd(imaginary)
+    for rank, where in groups((sigma > noise).sum(1)):
+        if rank < real.shape[2]:
+            yield where, real[where] @ Vh[where, rank:].swapaxes(1, 2)
+
+
+def _parts(F: Array) -> tuple[Array, Array]:
+    """Return the matrices that take (Re v, Im v) to the real and to the imaginary part of ``F v``."""
+    return np.concatenate([F.real, -F.imag], 2), np.concatenate([F.imag, F.real], 2)
+
+
+def _balanced(M: Array, N: Array, ratios: Sequence[Callable[[Array, Array], Array]], floor: float) -> Array:
+    """Return the last of some measures of M against N, or zero below `floor`. Each weights N for the next."""
+    sizes = length(M, (1, 2)), length(N, (1, 2))
+    values = np.where(sizes[1] > 0, sizes[0] / (sizes[1] + TINY), np.inf)
+    for ratio_at in ratios:
+        left = np.arange(len(M))
+        for _ in range(WEIGHTINGS):
+            if not len(left := left[(values[left] > floor) & (values[left] < np.inf)]):
+                break
+            ratio = ratio_at(_orthonormal(np.concatenate([M[left], values[left, None, None] * N[left]], 1)), left)
+            values[left] *= ratio
+            left = left[(ratio > LOPSIDED) | (ratio < 1 / LOPSIDED)]
+    return np.where(values <= floor, 0, values)
+
+
+def _orthonormal(F: Array) -> Array:
+    """Return bases of the columns. With the largest rows first, the small ones keep their relative accuracy."""
+    order = np.argsort(-abs(F).max((0, 2)))
+    return np.linalg.qr(F[:, order])[0][:, order.argsort()]
+
+
+def _ratio(balance: Array) -> Array:
+    """Return ``|w| / |z|`` as far as rounding lets a balance tell it."""
+    return ratio_of(np.clip(balance, RANK_TOLERANCE - 1, 1 - RANK_TOLERANCE))
+
+
+def _complex_ratio(F: Array, q: int) -> Array:
+    """Return the least ``|w| / |z|`` on orthonormal columns ``[w; z]``, where w has q rows: the value for complex X."""
+    return _ratio(2 * np.linalg.eigvalsh(F[:, :q].conj().swapaxes(1, 2) @ F[:, :q])[:, 0] - 1)
+
+
+def _real_ratio(F: Array, q: int, ranks: Array) -> Array:
+    """Return the real perturbation value of the same, given the ranks of the imaginary parts."""
+    real, imaginary = _parts(F)
+    # In this basis both parts have orthogonal columns, so the lift is made orthonormal without a subtraction.
+    V = np.linalg.svd(imaginary, full_matrices=F.shape[1] < 2 * F.shape[2])[2].swapaxes(1, 2)
+    live = np.arange(V.shape[2]) < ranks[:, None]
+    parts = real @ V, imaginary @ V * live[:, None]
+    squares = [(part * part).sum(1) for part in parts]
+    forms = [part[:, :q].swapaxes(1, 2) @ part[:, :q] for part in parts]
+
+    def balance(log_g: Array, where: Array | slice) -> Array:
+        g2 = np.exp(2 * log_g)[:, None]
+        scale = 1 / np.sqrt(g2 * squares[0][where] + squares[1][where])
+        H = (g2[..., None] * forms[0][where] + forms[1][where]) * scale[..., None] * scale[:, None]
+        if H.shape[1] == 2:  # many times faster than LAPACK
+            return H[:, 0, 0] + H[:, 1, 1] + np.hypot(H[:, 0, 0] - H[:, 1, 1], 2 * H[:, 0, 1]) - 1
+        return 2 * np.linalg.eigvalsh(H)[:, 1] - 1
+
+    def log_ratio(log_g: Array, where: Array | slice) -> Array:
+        return np.log(_ratio(balance(log_g, where))) + TILT * log_g
+
+    grid = np.log(SCALINGS)
+    found = np.column_stack([log_ratio(np.full(len(F), log_g), slice(None)) for log_g in grid])
+    ratio = np.exp(_maximum(log_ratio, grid, found, np.log(LOPSIDED)))
+    return np.where((live & (squares[1] < FAINT**2)).any(1) & (ratio <= LOPSIDED), np.nan, ratio)
+
+
+def _maximum(function: Callable[[Array, Array], Array], grid: Array, found: Array, enough: float) -> Array:
+    """Return the maxima of unimodal functions, given their values on a grid, or else a value above `enough`."""
+    best, where = found.max(1), np.arange(len(found))
+    # A maximum at an end of the grid has a bracket with one side of no width.
+    columns = np.clip(found.argmax(1) + np.array([[-1], [0], [1]]), 0, len(grid) - 1)
+    x, f, spans = grid[columns], found[where, columns], np.full((2, len(found)), np.inf)
+    for step in range(MOST_STEPS):
+        widths, drops = abs(x[::2] - x[1]), f[1] - f[::2]
+        slopes = drops / (widths + TINY)
+        gain = np.where(widths.all(0), (slopes * widths[::-1]).max(0), drops.max(0))  # the first if f is concave
+        going = (gain > ACCURACY) & (f[1] <= enough)
+        if not going.any():
+            break
+        where, x, f, widths, slopes, spans = (part[..., going] for part in (where, x, f, widths, slopes, spans))
+        longer = np.where(widths[1] > widths[0], widths[1], -widths[0])
+        move = (slopes[0] * widths[1] - slopes[1] * widths[0]) / (2 * slopes.sum(0))
+        # Parabolas close in from one side, so every other step goes a little way into the longer one.
+        closing = np.sign(longer) * np.minimum(np.maximum(widths.min(0), 2 * abs(move)), _GOLDEN * abs(longer))
+        move = np.where((step % 2 == 0) & (abs(move) > ACCURACY * abs(longer)), move, closing)
+        # Where two steps have not halved the bracket, a golden section is taken.
+        trial = x[1] + np.where(widths.all(0) & (widths.sum(0) < spans[0] / 2), move, _GOLDEN * longer)
+        value, spans = function(trial, where), np.array([spans[1], widths.sum(0)])
+        better, right = value > f[1], trial > x[1]
+        for bracket, new in ((x, trial), (f, value)):
+            end = np.where(better, bracket[1], new)
+            bracket[1] = np.where(better, new, bracket[1])
+            bracket[np.where(better == right, 0, 2), np.arange(len(where))] = end
+        best[where] = f[1]
+    return best

@@ -1,0 +1,319 @@
+"""Which few entries of a plant to free, and what each further one is worth."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import combinations
+from math import comb
+from numbers import Integral
+from typing import Any
+
+import control as ct
+import numpy as np
+
+from .._typing import Array, Norm
+from ..distance import OpacityWarning
+from ..plant import BLOCKS, Plant, read_only
+from ..problem.affine import Affine
+from ..problem.masks import Structured, entry_layout
+from ..problem.problem import Clock, Verdict
+from ..problem.question import Question, check_switch, pose
+from ..progress import running_clock
+from ..result import OpacityResult, make_result
+from ..solvers.dispatch import solve
+from ..solvers.scaled import Scaled
+from .distance_map_progress import counting
+from .selection_search import NOTHING, Choice, SubsetSearch, restricted
+
+#: An entry as a mask takes it: the block, and the labels of its row and column.
+Entry = tuple[str, str | int, str | int]
+
+#: The share of the time limit that the problem with every candidate free may take.
+WHOLE_SHARE = 0.25
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class EntrySelection:
+    """The best entries to free for each budget from 0 to k.
+
+    It is returned by `select_entries`, and prints as a table. All attributes but the
+    last are indexed by the budget, so ``results[3]`` is the answer with at most three entries.
+
+    Attributes
+    ----------
+    entries : tuple of tuple
+        The chosen entries as ``(block, row label, column label)``, which serve as a mask.
+        They are fewer than the budget where more did not help, and none where there is no answer.
+    results : tuple of OpacityResult
+        The answer with those entries free. Its own bound and certificate speak of those
+        entries alone. Without an answer, its status is ``"infeasible"`` if every choice is
+        shown impossible, and else ``"not_found"``.
+    distances : ndarray
+        Their distances, which never rise.
+    lower_bounds : ndarray
+        No choice of so many candidates has a smaller distance. It is 0 where nothing is proved.
+    certified : ndarray of bool
+        Whether the bound is within 1e-4 of the distance, so that the choice is proved the best.
+    exhaustive : ndarray of bool
+        Whether every choice was searched or ruled out. If not, the choice is a heuristic's.
+        If so but it is not certified, it is the best unless the search of some choice missed its minimum.
+    all_free : OpacityResult
+        The answer with every candidate free, which no budget can beat.
+    """
+
+    entries: tuple[tuple[Entry, ...], ...]
+    results: tuple[OpacityResult, ...]
+    distances: Array
+    lower_bounds: Array
+    certified: Array
+    exhaustive: Array
+    all_free: OpacityResult
+
+    def __post_init__(self) -> None:
+        for array in (self.distances, self.lower_bounds, self.certified, self.exhaustive):
+            read_only(array)
+
+    def __repr__(self) -> str:
+        return f"<EntrySelection of {self.all_free._plant.name}: budgets 0 to {len(self.results) - 1}>"
+
+    def __str__(self) -> str:
+        lines = [f"{'budget':>6}  {'distance':<12} {'choice':<17} entries"]
+        for count, result in enumerate(self.results[1:], 1):
+            value = f"{result.distance:.6g}" if result.distance < np.inf else result.status.replace("_", " ")
+            names = " ".join(map(entry_name, self.entries[count])) + " (unattained)" * (result.status == "unattained")
+            lines.append(f"{count:6}  {value:<12} {self._standing(count):<17} {names}".rstrip())
+        return "\n".join([*lines, f"{'all':>6}  {self.all_free.distance:.6g}"])
+
+    def _standing(self, count: int) -> str:
+        return "proved" if self.certified[count] else "all searched" if self.exhaustive[count] else "heuristic"
+
+    def plot(self, ax: Any = None) -> ct.ControlPlot:
+        """Plot the distance against the budget, with the entries that join and leave.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        control.ControlPlot
+            Its `lines` and `axes` have shape (1, 1). The first line holds the distances.
+
+        Raises
+        ------
+        ValueError
+            If `ax` is not one axes.
+
+        Examples
+        --------
+        >>> import control as ct
+        >>> import control_opacity as co
+        >>> sys = ct.ss([[-1, 3], [0, -2]], [[0], [0]], [[1, 0]], 0)
+        >>> sys.select_entries(2, "C").plot().axes.shape
+        (1, 1)
+        """
+        from .selection_plot import plot_selection
+
+        return plot_selection(self, ax)
+
+
+def entry_name(entry: Entry) -> str:
+    """Return an entry as a result prints it."""
+    return "{}[{}, {}]".format(*entry)
+
+
+def select_entries(
+    sys: ct.StateSpace,
+    k: int,
+    candidates: Any = None,
+    *,
+    region: Any = None,
+    norm: Norm = 2,
+    dual: bool = False,
+    max_subsets: int = 100,
+    certify: bool = True,
+    time_limit: float | None = 60,
+    progress: bool = True,
+) -> EntrySelection:
+    """Choose the entries to free that bring a plant nearest to opacity, for each budget up to k.
+
+    A budget with few subsets of the candidates has them all searched. Any other gets a
+    heuristic: a beam search with swaps, steered by the first-order effect of each entry.
+    Either way every perturbation is verified, and the answer says which it was.
+
+    Parameters
+    ----------
+    sys : control.StateSpace
+        The plant, in either time base.
+    k : int
+        The largest budget, from 1 to the number of candidates.
+    candidates : optional
+        The entries to choose from, as any mask of `opacity_distance` but a `Structured`
+        or an `Affine`. By default every entry, except that a D which is zero stays zero.
+    region, norm, dual : optional
+        As in `opacity_distance`.
+    max_subsets : int, optional
+        A budget with at most this many subsets has them all searched.
+    certify : bool, optional
+        Whether to prove lower bounds: for the chosen entries, for all candidates together,
+        and for every subset where all are searched.
+    time_limit : float or None, optional
+        Seconds after which the best choices so far are returned. None sets no limit.
+    progress : bool, optional
+        Whether a run longer than two seconds shows a progress bar, in a terminal or a notebook.
+
+    Returns
+    -------
+    EntrySelection
+        It prints as a table, and its `plot` method draws the trade-off.
+
+    Raises
+    ------
+    TypeError
+        If `k` or `max_subsets` is not an integer, the candidates are not single entries,
+        and as `opacity_distance`.
+    ValueError
+        If `k` is not between 1 and the number of candidates, `max_subsets` is negative,
+        and as `opacity_distance`.
+
+    Warns
+    -----
+    OpacityWarning
+        If the time limit is reached.
+
+    See Also
+    --------
+    opacity_distance
+
+    Examples
+    --------
+    >>> import control as ct
+    >>> import control_opacity as co
+    >>> sys = ct.ss([[-1, 3], [0, -2]], [[0], [0]], [[1, 0]], 0, states=["seen", "secret"], outputs="gauge")
+    >>> selection = sys.select_entries(2, "C")
+    >>> selection.entries[2]
+    (('C', 'gauge', 'seen'), ('C', 'gauge', 'secret'))
+    >>> selection.distances.round(4)
+    array([   inf, 1.    , 0.9487])
+    >>> selection.results[2].system.is_opaque()
+    True
+    """
+    check_switch(certify, "certify")
+    check_switch(progress, "progress")
+    for name, value, least in (("k", k, 1), ("max_subsets", max_subsets, 0)):
+        if not isinstance(value, Integral) or isinstance(value, bool):
+            raise TypeError(f"{name} must be an integer, not {value!r}")
+        if value < least:
+            raise ValueError(f"{name} must be at least {least}, not {value}")
+    if isinstance(candidates, Structured | Affine):
+        raise TypeError(
+            f"candidates must be single entries, which the parameters of a mask of type {type(candidates).__name__} "
+            "are not; pass block letters, 'nonzero', a 0/1 array or a list of (block, rows, columns)"
+        )
+    with running_clock(time_limit, False) as clock, counting("choosing entries", 3 * k, progress) as advance:
+        clock = replace(clock, listener=lambda *state: advance(0))
+        question = pose(sys, candidates, region=region, norm=norm, dual=dual, clock=clock)
+        problem = question.problem
+        if k > problem.structure.size:
+            raise ValueError(f"k is {k}, but there are only {problem.structure.size} candidates; lower k or add some")
+        early = Clock(clock.deadline - (1 - WHOLE_SHARE) * (time_limit or 0), clock.listener)
+        whole = solve(replace(problem, clock=early), "auto", bool(certify), {})
+        if whole.status in ("already_opaque", "infeasible"):  # and so it is for every budget
+            choices, bounds = [Choice((), whole)] * (k + 1), np.full(k + 1, whole.lower_bound)
+            exhaustive = np.ones(k + 1, bool)
+        else:
+            search = SubsetSearch(Scaled.of(problem), whole)
+            bounds, exhaustive = _search(search, whole, int(k), max_subsets, bool(certify), advance)
+            choices = [search.best(count) for count in range(k + 1)]
+    if whole.timed_out or clock.expired:
+        warnings.warn(
+            "The time limit cut the search short, so better entries may exist. Pass a larger time_limit, or None.",
+            OpacityWarning,
+            stacklevel=2,
+        )
+    return _selection(question, whole, choices, bounds, exhaustive, certify)
+
+
+def _search(
+    search: SubsetSearch, whole: Verdict, k: int, max_subsets: int, certify: bool, advance: Callable[[float], Any]
+) -> tuple[Array, Array]:
+    """Search, and return for each budget a lower bound and whether nothing was left out.
+
+    Every budget has an answer before any is enumerated or proved, in case the time runs out.
+    """
+    closed = 1 - search.scaled.problem.rtol
+    bounds, counts = np.append(np.inf, np.full(k, whole.lower_bound)), range(1, k + 1)
+    for count in counts:
+        if bounds[count - 1] == np.inf and search.too_few(count):
+            bounds[count] = np.inf
+        else:
+            search.beam(count)
+        advance(1)
+    few = [count for count in counts if comb(search.size, count) <= max_subsets and bounds[count] < np.inf]
+    for count in few:
+        for share in search.enumerate(count):
+            advance(share)
+    advance(k - len(few))
+    for count in counts:
+        if certify and count in few and bounds[count] < closed * search.best(count).verdict.distance:
+            proved = np.inf
+            for subset in combinations(range(search.size), count):
+                # Once one subset resists, the others are only asked for what it gave.
+                proved = min(proved, search.bound(subset, min(proved / closed, search.best(count).verdict.distance)))
+                if proved <= bounds[count]:
+                    break
+            bounds[count] = max(bounds[count], proved)
+        subset, verdict = search.best(count)
+        if certify and subset and bounds[len(subset)] < closed * verdict.distance:
+            search.bound(subset, verdict.distance)
+        advance(1)
+    exhaustive = np.array([bound == np.inf or search.covered(count) for count, bound in enumerate(bounds)])
+    return np.maximum.accumulate(bounds[::-1])[::-1], exhaustive
+
+
+def _selection(
+    question: Question, whole: Verdict, choices: list[Choice], bounds: Array, exhaustive: Array, certify: bool
+) -> EntrySelection:
+    """Put the choices into the user's terms."""
+    problem, plant = question.problem, question.plant
+    distances = np.array([verdict.distance for _, verdict in choices])
+    bounds = np.where(bounds <= distances, bounds, 0.0)  # only a rank decision at rounding level can put one above
+    entries, results = [], []
+    for count, (subset, verdict) in enumerate(choices):
+        free = np.zeros(plant.S.shape, bool)
+        if subset:
+            part = restricted(problem, subset)
+            free = part.structure.delta(np.ones(len(subset))) != 0
+            free = free.T if question.dual else free
+            verdict = replace(verdict, lower_bound=max(verdict.lower_bound, bounds[count]))
+            result = make_result(Question(part, plant, entry_layout(free), question.dual), verdict, certify=certify)
+        elif verdict is NOTHING:
+            result = _no_answer(question, count, bounds[count])
+        else:
+            result = make_result(question, verdict, certify=certify)
+        entries.append(tuple(_entry(plant, row, column) for row, column in np.argwhere(free).tolist()))
+        results.append(result)
+    certified = bounds >= (1 - problem.rtol) * distances
+    all_free = make_result(question, whole, certify=certify)
+    return EntrySelection(tuple(entries), tuple(results), distances, bounds, certified, exhaustive, all_free)
+
+
+def _no_answer(question: Question, count: int, bound: float) -> OpacityResult:
+    """Return the result for a budget at which no subset has an answer."""
+    result = make_result(question, replace(NOTHING, lower_bound=bound))
+    advice = "Allow more entries, other candidates or a wider region."
+    if bound == np.inf:
+        message = f"No choice of {count} of the candidates can make the plant opaque. {advice}"
+        return replace(result, status="infeasible", certified=True, message=message)
+    return replace(result, message=f"No choice of {count} of the candidates was found, but none is ruled out. {advice}")
+
+
+def _entry(plant: Plant, row: int, column: int) -> Entry:
+    """Name an entry of the system matrix. Where labels repeat, a mask needs positions."""
+    block = BLOCKS[2 * (row >= plant.n) + (column >= plant.n)]
+    places = (place - plant.n * (place >= plant.n) for place in (row, column))
+    names = [place if signals.repeated else signals.labels[place] for place, signals in zip(places, plant.axes(block))]
+    return block, names[0], names[1]

@@ -1,0 +1,224 @@
+"""The search over sets of entries: a beam for each count, enumeration where they are few, and the proofs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import combinations, zip_longest
+from math import comb
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import Array
+from ..problem.problem import Problem, Verdict
+from ..problem.structure import Structure
+from ..solvers.auto import settled
+from ..solvers.incumbent import NEAR, Incumbent
+from ..solvers.infeasible import fixed_rows_forbid
+from ..solvers.local.descent import Candidate, favourites
+from ..solvers.local.finish import EQUAL, finished
+from ..solvers.local.search import race, tall
+from ..solvers.local.seeds import seed_points
+from ..solvers.local.starts import starts_at
+from ..solvers.proof.bound import lower_bound
+from ..solvers.scaled import Scaled
+from ..solvers.verify import verify
+from .selection_proposals import Linearisation, Proposal, Subset
+
+#: The zeros about which sets are built from nothing, and the best sets that are grown and swapped.
+SEEDS, BEAM = 16, 3
+
+#: The local solves in one round, and the most rounds of swaps for one count.
+TRIALS, ROUNDS = 10, 4
+
+#: So many of a count's best sets, and as many others, get a search over the whole region.
+FINALISTS = 3
+
+#: A count is shown infeasible through the rows that it can touch, if there are at most this many choices of them.
+MOST_ROW_SETS = 2_000
+
+NOTHING = Verdict("not_found", cause="no_candidate")
+
+
+class Choice(NamedTuple):
+    """A set of entries, and the verified answer with those free."""
+
+    subset: Subset
+    verdict: Verdict
+
+
+def restricted(problem: Problem, subset: Subset) -> Problem:
+    """Return the problem in which only these of the entries are free."""
+    structure = problem.structure
+    places = (side[list(subset)] for side in np.nonzero(structure.pattern))
+    (rows, i), (columns, j) = (np.unique(side, return_inverse=True) for side in places)
+    pattern = np.zeros((len(rows), len(columns)), bool)
+    pattern[i, j] = True
+    return replace(problem, structure=Structure(structure.E[:, rows], structure.G[columns], pattern))
+
+
+class SubsetSearch:
+    """What is known about the subsets of a problem's entries."""
+
+    def __init__(self, scaled: Scaled, whole: Verdict) -> None:
+        self.scaled, self.size, self._clock = scaled, scaled.problem.structure.size, scaled.problem.clock
+        self._found: dict[Subset, Verdict] = {}
+        self._searched: set[Subset] = set()
+        self._models: dict[tuple[Subset, float], Linearisation] = {}
+        self._tried: set[tuple[Subset, complex]] = set()
+        region = scaled.problem.region
+        if scaled.only_points is None and region.radius == np.inf:
+            region = region.within(NEAR * abs(region.corners()).max(initial=1))
+        self._near = tall(replace(scaled.problem, region=region))
+        starts = starts_at(self._near, seed_points(scaled, region), 1)
+        chosen = favourites(starts.promise, starts.s.imag != 0)[:SEEDS]
+        self._seeds = [
+            Linearisation(self._near, starts.theta[i], starts.s[i], starts.x[i])
+            for i in chosen
+            if not self._clock.expired
+        ]
+        if whole.status == "solved":
+            self._seeds.insert(0, self._model(Choice(tuple(range(self.size)), whole)))
+
+    def best(self, count: int) -> Choice:
+        """Return the best answer with at most `count` entries, and with no more than it needs."""
+        best = Choice((), NOTHING)
+        for size in range(1, count + 1):
+            for choice in self._leaders(size)[:1]:
+                if choice.verdict.distance < (1 - EQUAL) * best.verdict.distance:
+                    best = choice
+        return best
+
+    def too_few(self, count: int) -> bool:
+        """Tell whether the fixed rows rule out every zero, whichever rows `count` entries may lie in."""
+        problem = self.scaled.original
+        E, G = problem.structure.E, problem.structure.G
+        count = min(count, E.shape[1])
+        return comb(E.shape[1], count) <= MOST_ROW_SETS and all(
+            not self._clock.expired
+            and fixed_rows_forbid(
+                Scaled.of(replace(problem, structure=Structure(E[:, rows], G, np.ones((count, len(G)), bool))))
+            )
+            for rows in combinations(range(E.shape[1]), count)
+        )
+
+    def beam(self, count: int) -> None:
+        """Grow the best smaller sets and build new ones, then swap entries for as long as that helps."""
+        if self._clock.expired:
+            return
+        smaller = self._leaders(count - 1)[:BEAM]
+        offers = [self._model(choice).grown(choice.subset, count) for choice in smaller]
+        fresh = [model.grown((), count) for model in self._seeds]
+        raced = self._trials(offers) + self._trials(fresh)
+        self._swap(count)
+        # The first-order model fails where the perturbation is large, so some sets that it liked are searched in full.
+        for subsets in ([choice.subset for choice in self._leaders(count)], raced + self._trials(fresh)):
+            for subset in [subset for subset in dict.fromkeys(subsets) if subset not in self._searched][:FINALISTS]:
+                self._settle(subset, self.best(count).verdict.distance, prove=False)
+        self._swap(count)
+        for choice in self._leaders(count)[:1]:
+            self._settle(choice.subset, np.inf, prove=False)
+
+    def _swap(self, count: int) -> None:
+        """Swap entries of the best sets for as long as that helps."""
+        for _ in range(ROUNDS):
+            if self._clock.expired or not (leaders := self._leaders(count)[:BEAM]):
+                return
+            self._trials([self._swaps(choice) for choice in leaders])
+            if self._leaders(count)[0].verdict.distance >= (1 - EQUAL) * leaders[0].verdict.distance:
+                return
+
+    def enumerate(self, count: int) -> Iterator[float]:
+        """Search every set of `count` entries for a better answer, and yield each one's share of the work."""
+        for subset in combinations(range(self.size), count):
+            if self._clock.expired:
+                return
+            self._settle(subset, self.best(count).verdict.distance, prove=False)
+            yield 1 / comb(self.size, count)
+
+    def covered(self, count: int) -> bool:
+        """Tell whether every set of `count` entries has been searched."""
+        return sum(len(subset) == count for subset in self._searched) == comb(self.size, count)
+
+    def bound(self, subset: Subset, level: float) -> float:
+        """Return a lower bound for one set. The proof aims no higher than `level`, and may find a better answer."""
+        if self._found.get(subset, NOTHING).lower_bound < (1 - self.scaled.problem.rtol) * level:
+            self._settle(subset, level, prove=True)
+        return self._found.get(subset, NOTHING).lower_bound
+
+    def _settle(self, subset: Subset, level: float, prove: bool) -> None:
+        """Search the whole region for an answer below `level` with this set free, or prove that there is none."""
+        if self._clock.expired or (subset in self._searched and not prove):
+            return
+        scaled, known = Scaled.of(restricted(self.scaled.original, subset)), self._found.get(subset, NOTHING)
+        if (verdict := None if subset in self._searched else settled(scaled)) is None:
+            start = known if known.distance <= level else replace(NOTHING, distance=level)
+            best = Incumbent(scaled, start)
+            if not prove:
+                best.explore()
+            bound = lower_bound(scaled, best) * scaled.gain if prove else 0.0
+            verdict = known if best.verdict is start else best.verdict
+            verdict = replace(verdict, lower_bound=max(known.lower_bound, bound if bound <= verdict.distance else 0.0))
+        self._found[subset] = verdict
+        if not self._clock.expired:
+            self._searched.add(subset)
+
+    def _leaders(self, count: int) -> list[Choice]:
+        """Return the sets of `count` entries that have an answer, best first, and of equal ones the attained."""
+        choices = (Choice(*item) for item in self._found.items() if len(item[0]) == count and item[1].distance < np.inf)
+        return sorted(choices, key=lambda choice: choice.verdict.distance * (1 + EQUAL * (choice.verdict.zero is None)))
+
+    def _model(self, choice: Choice) -> Linearisation:
+        """Return the linearisation about an answer or, if it is unattained, about the best seed."""
+        scaled, (subset, verdict) = self.scaled, choice
+        if verdict.theta is None or verdict.zero is None or verdict.vector is None:
+            return self._seeds[0]
+        if (key := (subset, verdict.distance)) not in self._models:
+            x = (verdict.vector / scaled.columns)[: scaled.problem.n]
+            theta = self._padded(subset, verdict.theta / scaled.gain)
+            self._models[key] = Linearisation(self._near, theta, verdict.zero / scaled.unit, x / x[abs(x).argmax()])
+        return self._models[key]
+
+    def _padded(self, subset: Subset, theta: Array) -> Array:
+        whole = np.zeros(self.size)
+        whole[list(subset)] = theta
+        return whole
+
+    def _swaps(self, choice: Choice) -> list[Proposal]:
+        """Return the sets that differ from this one by an entry, best first."""
+        model, count = self._model(choice), len(choice.subset)
+        swaps = (item for kept in combinations(choice.subset, count - 1) for item in model.grown(kept, count))
+        return sorted((item for item in swaps if item.subset != choice.subset), key=lambda item: item.cost)
+
+    def _trials(self, offers: list[list[Proposal]]) -> list[Subset]:
+        """Run the local solver on the best new proposals, taking from each list in turn, and return their sets."""
+        raced: list[Subset] = []
+        for tier in zip_longest(*offers):
+            for proposal in sorted(filter(None, tier), key=lambda item: item.cost):
+                if len(raced) == TRIALS or self._clock.expired:
+                    return raced
+                if (key := (proposal.subset, proposal.s)) not in self._tried:
+                    self._tried.add(key)
+                    self._race(proposal)
+                    raced.append(proposal.subset)
+        return raced
+
+    def _race(self, proposal: Proposal) -> None:
+        scaled, subset = self.scaled, proposal.subset
+        rivals = [choice.verdict.distance for choice in self._leaders(len(subset))[BEAM - 1 : BEAM]]
+        level = min([self._found.get(subset, NOTHING).distance, *rivals]) * (1 - EQUAL) / scaled.gain
+        problem = restricted(self._near, subset)
+        if proposal.theta.any():
+            for candidate in race(problem, proposal.theta[None], np.array([proposal.s]), proposal.x[None], level):
+                if candidate.cost < level and (verdict := self._verified(problem, subset, candidate)):
+                    self._found[subset] = verdict
+
+    def _verified(self, problem: Problem, subset: Subset, candidate: Candidate) -> Verdict | None:
+        scaled = self.scaled
+        for version in finished(problem, candidate):
+            s = complex(scaled.original.region.nearest(complex(version.s.real, abs(version.s.imag)) * scaled.unit))
+            verdict = verify(scaled, self._padded(subset, version.theta * scaled.gain), s)
+            if verdict.theta is not None:
+                return replace(verdict, theta=verdict.theta[list(subset)])
+        return None
