@@ -53,7 +53,7 @@ class PointValues:
         self._weights = 1 / length(E.T)[:, None], length(G)[:, None]
         self._kernel = Kernel.of(problem.S, problem.n, E / length(E.T), G / (length(G)[:, None] + TINY))
         self._scaled = scaled
-        self.entries = self._kernel.frame_entries
+        self.entries = 4 * self._kernel.S.shape[1] ** 2  # about how many numbers one point holds at a time
 
     def __call__(self, points: Array) -> Array:
         """Return the values at these points: infinite where no X will do, and NaN where rounding hides it."""
@@ -115,7 +115,9 @@ def _real_signals(F: Array, noise: float) -> Iterator[tuple[Array, Array]]:
     _, sigma, Vh = np.linalg.svd(imaginary)
     for rank, where in groups((sigma > noise).sum(1)):
         if rank < real.shape[2]:
-            yield where, real[where] @ Vh[where, rank:].swapaxes(1, 2)
+            signals = real[where] @ Vh[where, rank:].swapaxes(1, 2)
+            gap = sigma[where, :rank].min(1, initial=1)  # the null space is only as sharp as this is wide
+            yield where, signals * (length(signals) * gap[:, None] > RANK_TOLERANCE)[..., None]
 
 
 def _parts(F: Array) -> tuple[Array, Array]:

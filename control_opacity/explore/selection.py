@@ -23,6 +23,7 @@ from ..problem.question import Question, check_switch, pose
 from ..progress import running_clock
 from ..result import OpacityResult, make_result
 from ..solvers.dispatch import solve
+from ..solvers.local.finish import EQUAL
 from ..solvers.scaled import Scaled
 from .distance_map_progress import counting
 from .selection_search import NOTHING, Choice, SubsetSearch, restricted
@@ -221,6 +222,7 @@ def select_entries(
             raise ValueError(f"k is {k}, but there are only {problem.structure.size} candidates; lower k or add some")
         early = Clock(clock.deadline - (1 - WHOLE_SHARE) * (time_limit or 0), clock.listener)
         whole = solve(replace(problem, clock=early), "auto", bool(certify), {})
+        timed_out = whole.timed_out
         if whole.status in ("already_opaque", "infeasible"):  # and so it is for every budget
             choices, bounds = [Choice((), whole)] * (k + 1), np.full(k + 1, whole.lower_bound)
             exhaustive = np.ones(k + 1, bool)
@@ -228,9 +230,11 @@ def select_entries(
             search = SubsetSearch(Scaled.of(problem), whole)
             bounds, exhaustive = _search(search, whole, int(k), max_subsets, bool(certify), advance)
             choices = [search.best(count) for count in range(k + 1)]
-    if whole.timed_out or clock.expired:
+            timed_out |= search.cut_short
+    if timed_out or clock.expired:
         warnings.warn(
-            "The time limit cut the search short, so better entries may exist. Pass a larger time_limit, or None.",
+            "The time limit cut the search or the proofs short, so better entries may exist. "
+            "Pass a larger time_limit, or None.",
             OpacityWarning,
             stacklevel=2,
         )
@@ -280,7 +284,8 @@ def _selection(
     """Put the choices into the user's terms."""
     problem, plant = question.problem, question.plant
     distances = np.array([verdict.distance for _, verdict in choices])
-    bounds = np.where(bounds <= distances, bounds, 0.0)  # only a rank decision at rounding level can put one above
+    # A bound lies above a verified answer by rounding, or else by a rank decision that the answer refutes.
+    bounds = np.where(bounds <= (1 + EQUAL) * distances, np.minimum(bounds, distances), 0.0)
     entries, results = [], []
     for count, (subset, verdict) in enumerate(choices):
         free = np.zeros(plant.S.shape, bool)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import combinations, zip_longest
+from itertools import combinations, islice, zip_longest
 from math import comb
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ import numpy as np
 from .._typing import Array
 from ..problem.problem import Problem, Verdict
 from ..problem.structure import Structure
-from ..solvers.auto import settled
+from ..solvers.auto import settled, with_bound
 from ..solvers.incumbent import NEAR, Incumbent
 from ..solvers.infeasible import fixed_rows_forbid
 from ..solvers.local.descent import Candidate, favourites
@@ -29,7 +29,7 @@ from .selection_proposals import Linearisation, Proposal, Subset
 #: The zeros about which sets are built from nothing, and the best sets that are grown and swapped.
 SEEDS, BEAM = 16, 3
 
-#: The local solves in one round, and the most rounds of swaps for one count.
+#: The starts of the local solver in one round, and the most rounds of swaps for one count.
 TRIALS, ROUNDS = 10, 4
 
 #: So many of a count's best sets, and as many others, get a search over the whole region.
@@ -63,6 +63,7 @@ class SubsetSearch:
 
     def __init__(self, scaled: Scaled, whole: Verdict) -> None:
         self.scaled, self.size, self._clock = scaled, scaled.problem.structure.size, scaled.problem.clock
+        self.cut_short = False
         self._found: dict[Subset, Verdict] = {}
         self._searched: set[Subset] = set()
         self._models: dict[tuple[Subset, float], Linearisation] = {}
@@ -152,14 +153,17 @@ class SubsetSearch:
         if self._clock.expired or (subset in self._searched and not prove):
             return
         scaled, known = Scaled.of(restricted(self.scaled.original, subset)), self._found.get(subset, NOTHING)
-        if (verdict := None if subset in self._searched else settled(scaled)) is None:
+        # An answer is verified, so only a set without one can be ruled out.
+        if (verdict := settled(scaled) if known is NOTHING else None) is None:
             start = known if known.distance <= level else replace(NOTHING, distance=level)
             best = Incumbent(scaled, start)
             if not prove:
                 best.explore()
-            bound = lower_bound(scaled, best) * scaled.gain if prove else 0.0
+            bound = lower_bound(scaled, best) if prove else None
             verdict = known if best.verdict is start else best.verdict
-            verdict = replace(verdict, lower_bound=max(known.lower_bound, bound if bound <= verdict.distance else 0.0))
+            if bound is not None:
+                verdict = with_bound(scaled, verdict, bound)
+                self.cut_short |= bound.cut_short
         self._found[subset] = verdict
         if not self._clock.expired:
             self._searched.add(subset)
@@ -193,26 +197,25 @@ class SubsetSearch:
 
     def _trials(self, offers: list[list[Proposal]]) -> list[Subset]:
         """Run the local solver on the best new proposals, taking from each list in turn, and return their sets."""
-        raced: list[Subset] = []
-        for tier in zip_longest(*offers):
-            for proposal in sorted(filter(None, tier), key=lambda item: item.cost):
-                if len(raced) == TRIALS or self._clock.expired:
-                    return raced
-                if (key := (proposal.subset, proposal.s)) not in self._tried:
-                    self._tried.add(key)
-                    self._race(proposal)
-                    raced.append(proposal.subset)
-        return raced
+        ranked = (item for tier in zip_longest(*offers) for item in sorted(filter(None, tier), key=lambda p: p.cost))
+        teams: dict[Subset, list[Proposal]] = {}
+        for proposal in islice((item for item in ranked if (item.subset, item.s) not in self._tried), TRIALS):
+            self._tried.add((proposal.subset, proposal.s))
+            teams.setdefault(proposal.subset, []).append(proposal)
+        for subset, team in teams.items():
+            if not self._clock.expired and (starts := [item[2:] for item in team if item.theta.any()]):
+                self._race(subset, *map(np.array, zip(*starts)))
+        return list(teams)
 
-    def _race(self, proposal: Proposal) -> None:
-        scaled, subset = self.scaled, proposal.subset
+    def _race(self, subset: Subset, theta: Array, s: Array, x: Array) -> None:
+        """Descend from these starts, and keep the answer if it is the set's best and earns a place in the beam."""
         rivals = [choice.verdict.distance for choice in self._leaders(len(subset))[BEAM - 1 : BEAM]]
-        level = min([self._found.get(subset, NOTHING).distance, *rivals]) * (1 - EQUAL) / scaled.gain
+        level = min([self._found.get(subset, NOTHING).distance, *rivals]) * (1 - EQUAL) / self.scaled.gain
         problem = restricted(self._near, subset)
-        if proposal.theta.any():
-            for candidate in race(problem, proposal.theta[None], np.array([proposal.s]), proposal.x[None], level):
-                if candidate.cost < level and (verdict := self._verified(problem, subset, candidate)):
-                    self._found[subset] = verdict
+        for candidate in race(problem, theta, s, x, level):
+            if candidate.cost < level and (verdict := self._verified(problem, subset, candidate)):
+                self._found[subset] = verdict
+                return
 
     def _verified(self, problem: Problem, subset: Subset, candidate: Candidate) -> Verdict | None:
         scaled = self.scaled

@@ -139,6 +139,11 @@ def test_a_short_column_is_feasible_on_the_axis_alone():
     assert "infeasible" in legend(chart.plot(kind="surface"))
 
 
+def test_rounding_beside_the_axis_is_not_taken_for_a_solution():
+    sys = ct.ss([[0.76, 0], [0.87, 0.45]], [[0], [1.53]], [[-1.16, 0.9], [-2.32, 1.8]], 0)
+    assert np.isinf(sys.distance_map("A", real=(-2, 2), imag=(1e-6, 1e-3), points=9, certify=False).values).all()
+
+
 @pytest.mark.parametrize("seed", [3, 5, 8])
 def test_the_zeros_of_the_fixed_rows_are_dips(seed):
     sys, mask = random_plant(seed), ("C", 0, ALL)
