@@ -82,10 +82,9 @@ class EntrySelection:
     def __str__(self) -> str:
         lines = [f"{'budget':>6}  {'distance':<12} {'choice':<17} entries"]
         for count, result in enumerate(self.results[1:], 1):
-            value = f"{result.distance:.6g}" if result.distance < np.inf else result.status.replace("_", " ")
             names = " ".join(map(entry_name, self.entries[count])) + " (unattained)" * (result.status == "unattained")
-            lines.append(f"{count:6}  {value:<12} {self._standing(count):<17} {names}".rstrip())
-        return "\n".join([*lines, f"{'all':>6}  {self.all_free.distance:.6g}"])
+            lines.append(f"{count:6}  {_value(result):<12} {self._standing(count):<17} {names}".rstrip())
+        return "\n".join([*lines, f"{'all':>6}  {_value(self.all_free)}"])
 
     def _standing(self, count: int) -> str:
         return "proved" if self.certified[count] else "all searched" if self.exhaustive[count] else "heuristic"
@@ -119,6 +118,10 @@ class EntrySelection:
         from .selection_plot import plot_selection
 
         return plot_selection(self, ax)
+
+
+def _value(result: OpacityResult) -> str:
+    return f"{result.distance:.6g}" if result.distance < np.inf else result.status.replace("_", " ")
 
 
 def entry_name(entry: Entry) -> str:

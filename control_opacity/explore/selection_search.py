@@ -18,6 +18,7 @@ from ..solvers.incumbent import NEAR, Incumbent
 from ..solvers.infeasible import fixed_rows_forbid
 from ..solvers.local.descent import Candidate, favourites
 from ..solvers.local.finish import EQUAL, finished
+from ..solvers.local.first_order import first_order_starts
 from ..solvers.local.search import race, tall
 from ..solvers.local.seeds import seed_points
 from ..solvers.local.starts import starts_at
@@ -72,7 +73,11 @@ class SubsetSearch:
         if scaled.only_points is None and region.radius == np.inf:
             region = region.within(NEAR * abs(region.corners()).max(initial=1))
         self._near = tall(replace(scaled.problem, region=region))
-        starts = starts_at(self._near, seed_points(scaled, region), 1)
+        seeds = seed_points(scaled, region)
+        if scaled.modes is not None and self._near.n < self._near.S.shape[1]:  # exact values would cost too much
+            starts = first_order_starts(self._near, scaled.modes, seeds, SEEDS)
+        else:
+            starts = starts_at(self._near, seeds, 1)
         chosen = favourites(starts.promise, starts.s.imag != 0)[:SEEDS]
         self._seeds = [
             Linearisation(self._near, starts.theta[i], starts.s[i], starts.x[i])
@@ -106,7 +111,7 @@ class SubsetSearch:
 
     def beam(self, count: int) -> None:
         """Grow the best smaller sets and build new ones, then swap entries for as long as that helps."""
-        if self._clock.expired:
+        if self._clock.expired or not self._seeds:
             return
         smaller = self._leaders(count - 1)[:BEAM]
         offers = [self._model(choice).grown(choice.subset, count) for choice in smaller]
