@@ -19,6 +19,9 @@ from ..solvers.scaled import Scaled
 #: An imaginary part below this share of its signal has under four digits, and so has a value that rests on it.
 FAINT = 1e-12
 
+#: At a g above this, the real parts outweigh a faint imaginary one, and its error does not reach the value.
+MASKING_G = 1e-9
+
 #: The values of g that bracket the best one. The least is so far below `FAINT` that it stands for the limit at 0.
 SCALINGS = np.array([1e-16, 1e-6, 1e-3, 0.03, 0.3, 1.0])
 
@@ -179,13 +182,16 @@ def _real_ratio(F: Array, q: int, ranks: Array) -> Array:
 
     grid = np.log(SCALINGS)
     found = np.column_stack([log_ratio(np.full(len(F), log_g), slice(None)) for log_g in grid])
-    ratio = np.exp(_maximum(log_ratio, grid, found, np.log(LOPSIDED)))
-    return np.where((live & (squares[1] < FAINT**2)).any(1) & (ratio <= LOPSIDED), np.nan, ratio)
+    log_g, best = _maximum(log_ratio, grid, found, np.log(LOPSIDED))
+    lost = (live & (squares[1] < FAINT**2)).any(1) & (log_g < np.log(MASKING_G)) & (best <= np.log(LOPSIDED))
+    return np.where(lost, np.nan, np.exp(best))
 
 
-def _maximum(function: Callable[[Array, Array], Array], grid: Array, found: Array, enough: float) -> Array:
-    """Return the maxima of unimodal functions, given their values on a grid, or else a value above `enough`."""
-    best, where = found.max(1), np.arange(len(found))
+def _maximum(
+    function: Callable[[Array, Array], Array], grid: Array, found: Array, enough: float
+) -> tuple[Array, Array]:
+    """Maximise unimodal functions, known on a grid, until they pass `enough`. Return the arguments and values."""
+    argument, best, where = grid[found.argmax(1)], found.max(1), np.arange(len(found))
     # A maximum at an end of the grid has a bracket with one side of no width.
     columns = np.clip(found.argmax(1) + np.array([[-1], [0], [1]]), 0, len(grid) - 1)
     x, f, spans = grid[columns], found[where, columns], np.full((2, len(found)), np.inf)
@@ -210,5 +216,5 @@ def _maximum(function: Callable[[Array, Array], Array], grid: Array, found: Arra
             end = np.where(better, bracket[1], new)
             bracket[1] = np.where(better, new, bracket[1])
             bracket[np.where(better == right, 0, 2), np.arange(len(where))] = end
-        best[where] = f[1]
-    return best
+        argument[where], best[where] = x[1], f[1]
+    return argument, best

@@ -102,7 +102,7 @@ def test_the_search_for_g_does_not_crawl_up_a_lopsided_peak():
         return -np.maximum(40 * (-5.3 - x) ** 3, 1e-3 * (x + 5.3) ** 2)
 
     points = np.array([-9.2, -4.6, -1.2])
-    assert _maximum(peak, points, peak(points)[None], np.inf) == pytest.approx(0, abs=1e-7)
+    assert _maximum(peak, points, peak(points)[None], np.inf)[1] == pytest.approx(0, abs=1e-7)
 
 
 def test_the_papers_map(chart):
