@@ -9,10 +9,7 @@ import numpy as np
 
 from .._typing import Array
 from .kernel import RANK_TOLERANCE, Frames
-from .stacks import EPS, TINY, adjoint, groups, length, times
-
-#: The relative error allowed for in each entry of the data, and in each product with it.
-ROUNDING = 4 * EPS
+from .stacks import ROUNDING, TINY, adjoint, groups, length, times
 
 #: A relaxed expansion leaves out each row that the disk can change by this share of its size.
 MOVING_ROW = 0.25
@@ -41,8 +38,8 @@ class Expansion(NamedTuple):
         return Expansion(*(part[where] for part in self))
 
 
-def expand(frames: Frames, radius: Array, leading: int) -> Iterator[tuple[Array, Expansion]]:
-    """Yield the expansions that converge on their disks, with their positions, by the kernel's dimension.
+def expand(frames: Frames, radius: Array, leading: int) -> Iterator[tuple[Array, Expansion, bool]]:
+    """Yield the expansions that converge on their disks, with their positions and whether all rows were kept.
 
     Leaving out rows of the pencil only enlarges its kernel, so the choice of rows cannot make an
     enclosure wrong. The rows that vanish at the centre always go. Where the series then diverges, so do
@@ -68,7 +65,7 @@ def expand(frames: Frames, radius: Array, leading: int) -> Iterator[tuple[Array,
                 valid, expansion = _enclose(part, null, inverse, radius[where], leading)
             wanted[where[valid]] = False
             if valid.any():
-                yield where[valid], expansion.take(valid)
+                yield where[valid], expansion.take(valid), kept is regular
         wanted &= (regular & ~steady).any(1)
 
 

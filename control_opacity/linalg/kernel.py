@@ -54,11 +54,6 @@ class Kernel:
         q = E.shape[1]
         return cls(np.hstack([S, -E]), n, np.eye(q, S.shape[1] + q, S.shape[1]), np.pad(G, ((0, 0), (0, q))))
 
-    @property
-    def frame_entries(self) -> int:
-        """About how many numbers the work on one point holds at a time."""
-        return 4 * self.S.shape[1] ** 2
-
     def frames(self, centres: Array, out: Array) -> Frames:
         """Return the pencil about each centre, with the signals `out`."""
         if not self.inverted:

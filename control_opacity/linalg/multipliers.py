@@ -9,10 +9,13 @@ from __future__ import annotations
 import numpy as np
 
 from .._typing import Array
-from .stacks import adjoint, barrier_offset
+from .stacks import TINY, adjoint, barrier_offset
 
 #: Keeps the denominator definite where the weights see only a part of the space.
 _FLOOR = 1e-11
+
+#: What every weight starts with at least, so that it can grow.
+_LEAST_WEIGHT = 1e-9
 
 #: The barrier weight shrinks by this factor from one centred point to the next.
 _SHRINK = 0.1
@@ -24,7 +27,9 @@ def combine(forms: Array, y: Array) -> Array:
     return flat.reshape(*forms.shape[:2], *forms.shape[3:])
 
 
-def maximise_balance(Q: Array, D: Array, width: int, enough: float, accuracy: float, steps: int) -> tuple[Array, Array]:
+def maximise_balance(
+    Q: Array, D: Array, width: int, start: Array, enough: float, accuracy: float, steps: int
+) -> tuple[Array, Array, int]:
     """Maximise t subject to ``Q(y) >= t D(y)`` at every corner, over weights y in a product of cones.
 
     Parameters
@@ -34,6 +39,8 @@ def maximise_balance(Q: Array, D: Array, width: int, enough: float, accuracy: fl
         semidefinite. Each group of forms has a size of about 1.
     width : int
         The weights come in groups of this many, whose first is at least the length of the others.
+    start : ndarray
+        Weights inside the cones, or zeros where none are known.
     enough : float
         A problem is left as soon as t exceeds this, or, if it is finite, is seen not to reach it.
     accuracy : float
@@ -44,20 +51,31 @@ def maximise_balance(Q: Array, D: Array, width: int, enough: float, accuracy: fl
     Returns
     -------
     t, y : ndarray
-        The best value met, and its weights, which always lie in the cones.
+        The best value met, and its weights.
+    work : int
+        The number of steps of all problems together.
     """
     count, corners, forms, size, _ = Q.shape
     signature = np.where(np.arange(width) == 0, 1.0, -1.0)
     first = np.tile(signature > 0, forms // width).astype(float)
-    y = np.tile(first / first.sum(), (count, 1))
+    y = start / (start @ first + TINY)[:, None] + _LEAST_WEIGHT * first
+    y /= (y @ first)[:, None]
     best, best_y = np.full(count, -np.inf), y.copy()
-    live, mu = np.arange(count), np.full(count, 0.1 / (corners + first.sum()))
-    for _ in range(steps):
+    live, mu, work = np.arange(count), np.zeros(count), 0
+    for step in range(steps):
         whiten = np.linalg.inv(np.linalg.cholesky(combine(D, y) + _FLOOR * np.eye(size)))
         values, vectors = np.linalg.eigh(whiten @ combine(Q, y) @ adjoint(whiten))
         t = values.min((1, 2))
         better = t > best[live]
         best[live[better]], best_y[live[better]] = t[better], y[better]
+        if not step:  # about as much as is missing is still to be gained
+            mu = np.clip(abs(t) + accuracy, 1e-9, 0.1) / (corners + first.sum())
+        if not (going := t <= enough).all():
+            live, Q, D, y, mu, t, whiten, values, vectors = (
+                part[going] for part in (live, Q, D, y, mu, t, whiten, values, vectors)
+            )
+        if not len(live):
+            break
 
         gaps = values - t[:, None, None]
         offset = barrier_offset(gaps.reshape(len(live), -1), mu)
@@ -65,16 +83,16 @@ def maximise_balance(Q: Array, D: Array, width: int, enough: float, accuracy: fl
         basis = (adjoint(whiten) @ vectors * np.sqrt(inverse)[:, :, None])[:, :, None]
         A = adjoint(basis) @ (Q - (t - offset)[:, None, None, None, None] * D) @ basis
         y, decrement, shrunk = _newton_step(A, inverse, y, mu, signature, first)
+        work += len(live)
 
         gap = (mu[:, None, None] * inverse * gaps).sum((1, 2)) + mu * (first.sum() * min(width, 2) + decrement)
-        settled = shrunk & ((gap < accuracy) | (np.isfinite(enough) & (t + gap < enough)))
-        going = ~settled & (t <= enough)
+        going = ~(shrunk & ((gap < accuracy) | (np.isfinite(enough) & (t + gap < enough)) | (mu < 1e-12)))
         mu = np.where(shrunk, _SHRINK * mu, mu)
         if not going.all():
             live, Q, D, y, mu = (part[going] for part in (live, Q, D, y, mu))
         if not len(live):
             break
-    return best, best_y
+    return best, best_y, work
 
 
 def _newton_step(

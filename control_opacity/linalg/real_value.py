@@ -21,6 +21,9 @@ from .stacks import TINY, adjoint, length, times
 #: The least g tried. Where the supremum lies at g = 0 the error is of order g^2, and rounding grows as 1 / g^2.
 LEAST_G = 1e-4
 
+#: Beyond this many columns, g is sought on a subspace. The subspaces themselves are no larger.
+LARGE_KERNEL = 14
+
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
@@ -30,7 +33,7 @@ def complex_value(M: Array, N: Array) -> tuple[Array, Array]:
     This is the value for complex X, and for real X if M and N are real. A direction that both
     annihilate has no effect on it.
     """
-    q, t = M.shape[-2:]
+    q = M.shape[-2]
     U, sigma, Vh = np.linalg.svd(np.concatenate([M, N], -2), full_matrices=False)
     live = sigma > 1e-15 * sigma[..., :1]
     padding = np.eye(sigma.shape[-1]) * ~live[..., None]
@@ -56,6 +59,8 @@ def best_scaling(F: Array, signs: Array, steps: int) -> tuple[Array, Array]:
 
     The columns of F are orthonormal, and `signs` is 1 on the rows of M and -1 on those of N.
     """
+    if F.shape[-1] > LARGE_KERNEL:
+        return _by_subspaces(F, signs, steps)
     # The sum of the two sides is I + c diag(spread) in this basis, so each g costs one eigenvalue problem.
     spread, basis = np.linalg.eigh(_halves(F, np.ones(len(signs)))[1])
     hermitian, symmetric = (adjoint(basis) @ half @ basis for half in _halves(F, signs))
@@ -67,6 +72,31 @@ def best_scaling(F: Array, signs: Array, steps: int) -> tuple[Array, Array]:
 
     log_g, best = _maximise(balance, np.full(len(F), np.log(LEAST_G)), np.zeros(len(F)), steps)
     return ratio_of(best), np.exp(log_g)
+
+
+def _by_subspaces(F: Array, signs: Array, steps: int) -> tuple[Array, Array]:
+    """Do the same on a few directions, to which each round adds the lowest of the whole form at the g found."""
+    V = np.linalg.eigh(adjoint(F) @ (signs[:, None] * F))[1][..., :3]
+    value, g = best_scaling(F @ V, signs, steps // 2)
+    for _ in range(min(1 + steps // 12, 3)):
+        level = np.where(signs > 0, 1, -(np.minimum(value, 1 / LEAST_G)[:, None] ** 2))
+        real, imaginary = np.split(np.linalg.eigh(lifted_form(F, level, g))[1][..., :3], 2, 1)
+        V = np.linalg.qr(np.dstack([real + 1j * imaginary, V]))[0]
+        value, g = best_scaling(F @ V, signs, steps)
+    return value, g
+
+
+def robust_scaling(F: Array, signs: Array, least: Array, steps: int) -> Array:
+    """Return the g, not below `least`, at which the form's second eigenvalue is largest.
+
+    Beside a curve of feasible points the best bound needs a tiny g, and holds only in a tiny neighbourhood.
+    """
+    hermitian, symmetric = _halves(F, signs)
+
+    def margin(log_g: Array) -> Array:
+        return _second_eigenvalue(hermitian + mixture(np.exp(log_g))[:, None, None] * symmetric)
+
+    return np.exp(_maximise(margin, np.zeros(len(F)), np.log(least), steps)[0])
 
 
 def ratio_of(balance: Array) -> Array:

@@ -10,10 +10,13 @@ from .._typing import Array
 
 EPS = float(np.finfo(float).eps)
 
+#: The relative error that a proof allows for in each entry of the data, and in each product with it.
+ROUNDING = 4 * EPS
+
 #: Added to denominators that may vanish. Its square is still a normal number.
 TINY = 1e-150
 
-#: The number of matrix entries that one stacked call may hold, which bounds memory and the time between looks at the clock.
+#: The number of matrix entries that one stacked call may hold, which bounds memory and keeps the clock in view.
 CHUNK_ENTRIES = 400_000
 
 
@@ -30,6 +33,12 @@ def times(M: Array, v: Array) -> Array:
 def length(M: Array, axis: int | tuple[int, int] = -1) -> Array:
     """Return Euclidean or Frobenius norms, with less overhead than `numpy.linalg.norm`."""
     return np.sqrt((M * M.conj()).real.sum(axis))
+
+
+def norm_bound(M: Array) -> float:
+    """Bound the spectral norm of M, and of its entries' moduli."""
+    size = abs(M)
+    return float(min(length(size, (0, 1)), np.sqrt(size.sum(0).max()) * np.sqrt(size.sum(1).max())))
 
 
 def pencil(S: Array, n: int, s: Array) -> Array:

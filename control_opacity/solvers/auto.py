@@ -10,7 +10,8 @@ from .._typing import Array
 from ..problem.problem import Problem, Verdict
 from .incumbent import Incumbent
 from .infeasible import fixed_columns_forbid, fixed_rows_forbid
-from .proof.bound import lower_bound
+from .local.finish import EQUAL
+from .proof.bound import Bound, lower_bound
 from .scaled import Scaled
 from .verify import already_opaque
 
@@ -43,13 +44,17 @@ def minimise(scaled: Scaled, certify: bool) -> Verdict:
     best = Incumbent(scaled)
     if not best.explore():
         best.explore(effort=LAST_EFFORT)
-    bound = lower_bound(scaled, best) if certify else 0.0
-    return with_bound(best.verdict, bound * scaled.gain)
+    if not certify:
+        return best.verdict
+    bound = lower_bound(scaled, best)
+    return with_bound(scaled, best.verdict, bound)
 
 
-def with_bound(verdict: Verdict, bound: float) -> Verdict:
+def with_bound(scaled: Scaled, verdict: Verdict, bound: Bound) -> Verdict:
     """Add a proved lower bound to a verdict."""
-    if bound == np.inf and verdict.status == "not_found":
+    value = bound.value * scaled.gain
+    if bound.value == np.inf and verdict.status == "not_found":
         return Verdict("infeasible", lower_bound=np.inf, cause="fixed_columns")
-    # A bound above a verified answer contradicts it, and can only come from a rank decision at rounding level.
-    return replace(verdict, lower_bound=bound if bound <= verdict.distance else 0.0)
+    if value > verdict.distance:  # by rounding, or else by a rank decision at rounding level that the answer refutes
+        value = verdict.distance if value <= (1 + EQUAL) * verdict.distance else 0.0
+    return replace(verdict, lower_bound=value, timed_out=bound.cut_short)

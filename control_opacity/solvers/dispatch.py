@@ -36,9 +36,9 @@ def solve(problem: Problem, method: str, certify: bool, options: Mapping[str, An
         if certify:  # the default search shows the proof which level to aim at
             best = Incumbent(scaled, verdict)
             best.explore()
-            verdict = with_bound(verdict, lower_bound(scaled, best) * scaled.gain)
+            verdict = with_bound(scaled, verdict, lower_bound(scaled, best))
     certified = verdict.lower_bound >= (1 - problem.rtol) * verdict.distance
-    return replace(verdict, timed_out=problem.clock.expired and not certified)
+    return replace(verdict, timed_out=(verdict.timed_out or problem.clock.expired) and not certified)
 
 
 def _judge(scaled: Scaled, method: str, answer: Any) -> Verdict:

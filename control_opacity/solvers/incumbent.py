@@ -63,10 +63,10 @@ class Incumbent:
         else:
             beyond = (abs(seeds) > radius) & self._unbounded
             seeds, far = self._near.region.nearest(seeds[~beyond]), self._far.region.nearest(seeds[beyond])
-        found = search(self._near, seeds, before, effort)
+        found = search(self._near, seeds, before, effort, self.scaled.modes)
         if self._unbounded:
             bar = min([before] + [candidate.cost for candidate in found]) * (1 - EQUAL)
-            outward = search(self._far, far, bar, effort / 3)
+            outward = search(self._far, far, bar, effort / 3, self.scaled.modes)
             if found and abs(found[0].s) > radius / 2:
                 outward += race(self._far, found[0].theta[None], np.array([found[0].s]), found[0].x[None])
             self._offer(self._far, [candidate for candidate in outward if candidate.cost < bar])

@@ -10,6 +10,7 @@ import scipy.linalg as sl
 
 from .._typing import Array
 from ..linalg.kernel import RANK_TOLERANCE
+from ..linalg.modes import Modes
 from ..linalg.scaling import equilibrate
 from ..linalg.stacks import TINY, length, power_of_two
 from ..linalg.zeros import ZeroStructure, zero_structure
@@ -17,6 +18,9 @@ from ..problem.problem import Problem
 
 #: A simple zero of equilibrated data is taken to be this accurate, and zeros this close may be a multiple one.
 ZERO_ACCURACY, CLUSTER = 1e-9, 1e-3
+
+#: From this many states on, a dense factorization at every point of the plane costs too much.
+LARGE = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +75,15 @@ class Scaled:
     @cached_property
     def poles(self) -> Array:
         """The eigenvalues of A."""
+        if self.modes is not None:
+            return np.concatenate([np.linalg.eigvals(self.modes.core), self.modes.poles])
         return np.linalg.eigvals(self.problem.S[: self.problem.n, : self.problem.n])
+
+    @cached_property
+    def modes(self) -> Modes | None:
+        """The modal form of A, if the plant is large enough to gain by it."""
+        n = self.problem.n
+        return Modes.of(self.problem.S[:n, :n]) if n >= LARGE else None
 
     @cached_property
     def only_points(self) -> Array | None:

@@ -144,7 +144,7 @@ def _iterate(
         + runners.mu * min(problem.structure.pattern.shape)
         + np.where(accepted, np.maximum(then - now, 0), 0)
     )
-    runners = runners._replace(radius=radius, history=history)
+    runners = runners._replace(Z=step.Z, radius=radius, history=history)
     return choose(accepted, trial, points), choose(accepted, trial_tangents, tangents), runners, left
 
 

@@ -7,12 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from ..._typing import Array
+from ...linalg.modes import Modes
 from ...problem.problem import Problem
 from ..scaled import independent_columns
 from .descent import Candidate, descend, favourites
 from .directions import is_small
+from .first_order import first_order_starts
 from .manifold import points_at
 from .starts import Starts, starts_at
+from .surrogate import projected_minimum, suits
 
 #: The most starts in one race: for a rectangle, whose seeds are ranked by their exact values, and for other masks.
 RECTANGLE_STARTS, OTHER_STARTS = 10, 48
@@ -20,26 +23,59 @@ RECTANGLE_STARTS, OTHER_STARTS = 10, 48
 #: The kernel vectors tried at each seed, where the mask is not a rectangle.
 VARIANTS = 4
 
-#: The arithmetic of one step of a race, at about one nanosecond each, beyond which fewer starts run.
-STEP_WORK = 1e7
+#: The arithmetic of one step of a race, at about a nanosecond each, beyond which fewer starts run;
+#: and that of a large plant's fewest starts, of which there are up to six.
+STEP_WORK, LARGE_STEP_WORK = 1e7, 2e7
+
+#: The arithmetic spent on exact values at the seeds of a large plant.
+SEED_WORK = 2e7
 
 
-def search(problem: Problem, seeds: Array, to_beat: float = np.inf, effort: float = 1) -> list[Candidate]:
-    """Return the local minima reached from the most promising seeds, best first. `effort` scales their number."""
-    if not len(seeds):
+def search(
+    problem: Problem, seeds: Array, to_beat: float = np.inf, effort: float = 1, modes: Modes | None = None
+) -> list[Candidate]:
+    """Return the local minima reached from the most promising seeds, best first.
+
+    `effort` scales the number of starts. With the `modes` of A, the seeds are screened at a cost that suits large plants.
+    """
+    if not len(seeds) or problem.clock.expired:
         return []
-    structure = problem.structure
-    variants = 1 if structure.is_rectangle and problem.norm == 2 else VARIANTS
-    variants = int(np.ceil(max(variants * max(effort, 1), 4 * effort * variants / len(seeds))))
+    structure, size = problem.structure, len(problem.S) ** 3
+    directions = structure.size if is_small(structure) else 30 * structure.pattern.size ** (1 / 3)
+    wanted = RECTANGLE_STARTS if structure.is_rectangle else OTHER_STARTS
+    work = size + directions**3
+    count = int(np.ceil(effort * np.clip(STEP_WORK / work, np.clip(LARGE_STEP_WORK / work, 2, 6), wanted)))
+    pools = []
+    if modes is not None and problem.n < problem.S.shape[1] <= len(problem.S):
+        affordable = int(effort * SEED_WORK / (size + (len(structure.G) + structure.E.shape[1]) ** 3))
+        screened = first_order_starts(problem, modes, seeds, max(affordable, 3 * count))
+        if suits(problem):
+            return _by_projection(problem, screened.s[: 3 * count], to_beat)
+        seeds = seeds if len(seeds) <= affordable else screened.s[:affordable]
+        pools.append(Starts(*(part[: count if affordable else 2 * count] for part in screened)))
+    if len(seeds):
+        starts = _exact_starts(problem, seeds, effort)
+        chosen = favourites(starts.promise, starts.s.imag != 0)[: 2 * count]
+        pools.append(Starts(*(part[chosen] for part in starts)))
+    _, theta, s, x = map(np.concatenate, zip(*pools))
+    return race(problem, theta, s, x, to_beat, count)
+
+
+def _exact_starts(problem: Problem, seeds: Array, effort: float) -> Starts:
+    variants = 1 if problem.structure.is_rectangle and problem.norm == 2 else VARIANTS
+    variants = int(np.ceil(variants * max(effort, 1, 4 * effort / len(seeds))))
     starts = starts_at(problem, seeds, variants)
     if len(starts.s) < len(seeds):
-        starts = Starts(*map(np.concatenate, zip(starts, starts_at(problem, seeds, variants, extra=1))))
-    directions = structure.size if is_small(structure) else 30 * structure.pattern.size ** (1 / 3)
-    affordable = STEP_WORK / (len(problem.S) ** 3 + directions**3)
-    wanted = RECTANGLE_STARTS if structure.is_rectangle else OTHER_STARTS
-    count = int(np.ceil(effort * np.clip(affordable, 2, wanted)))
-    chosen = favourites(starts.promise, starts.s.imag != 0)[: 2 * count]
-    return race(problem, starts.theta[chosen], starts.s[chosen], starts.x[chosen], to_beat, count)
+        return Starts(*map(np.concatenate, zip(starts, starts_at(problem, seeds, variants, extra=1))))
+    return starts
+
+
+def _by_projection(problem: Problem, seeds: Array, to_beat: float) -> list[Candidate]:
+    found: list[Candidate] = []
+    for seed in seeds:
+        if not problem.clock.expired:
+            found += projected_minimum(problem, seed, min([to_beat] + [best.cost for best in found]), search)
+    return sorted(found, key=lambda candidate: candidate.cost)
 
 
 def race(

@@ -8,6 +8,7 @@ tests cannot reach so high. What was excluded at a higher level stays excluded, 
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +17,8 @@ from ...linalg.kernel import Kernel
 from ..incumbent import HORIZON, Incumbent
 from ..local.search import search
 from ..scaled import Scaled
-from .cells import Cells
-from .chart import POINT, Chart, atlas
+from .cells import CHILDREN
+from .chart import Chart, atlas
 from .inequalities import row_sets
 from .static import static_bound
 
@@ -36,11 +37,24 @@ CROWD = 20
 #: The cells probed at a time, and those handed to the search as seeds.
 PROBES, SEEDS = 4, 12
 
+#: The half width of a cell that stands for one point: it covers the error of a computed zero of the fixed rows.
+POINT = 1e-11
+
 #: The search is called in vain at most this often.
 SEARCHES = 4
 
-#: The arithmetic that weighted tests may take (about two seconds), and the part of it after which they aim lower.
-WEIGHTED_WORK, GENERATION_WORK = 3e8, 6e7
+#: The arithmetic, at about a nanosecond each, that weighted tests may take while they may yet certify the answer.
+#: Once the gap is known to stay open they get a small allowance, and again each time they aim lower.
+CERTIFYING_WORK, ALLOWANCE = 3e9, 4e8
+
+#: With this few sets of rows, as for A, B and C without D, the tests are mostly sharp and get far more.
+STAIRS = 3
+
+#: The factors by which they aim lower, before they are given up for the rectangle's.
+LOWER_AIMS = (0.95, 0.8, 0.6, 0.4)
+
+#: After the level has fallen by this factor, the cells are tested again before they are split.
+RETEST = 0.9
 
 #: Where the gap stays open, the level is set below the value at a point by this share of the gap.
 LOOSENESS = 0.15
@@ -49,7 +63,14 @@ LOOSENESS = 0.15
 RETREATS = (1e-7, 1e-5, 1e-3, 1e-2, 0.1, 0.5, 0.9, 0.99)
 
 
-def lower_bound(scaled: Scaled, best: Incumbent) -> float:
+class Bound(NamedTuple):
+    """A proved lower bound in scaled units, and whether the time limit kept it from being higher."""
+
+    value: float
+    cut_short: bool
+
+
+def lower_bound(scaled: Scaled, best: Incumbent) -> Bound:
     """Return a proved lower bound on the scaled distance. The proof improves `best` where it can."""
     return _Proof(scaled, best).run()
 
@@ -60,39 +81,53 @@ class _Proof:
         problem = scaled.problem
         self.sets = row_sets(problem.structure.pattern)
         self.weighted = len(self.sets) > 1
-        self.floor = static_bound(Kernel.of(problem.S, problem.n, problem.structure.E, problem.structure.G), self.sets)
         self.level, self.searches, self.crowd = HIGHEST_LEVEL, SEARCHES, CROWD
         self.retreats = [share for share in RETREATS if share > problem.rtol]
+        self.budget = CERTIFYING_WORK * (1 if len(self.sets) > STAIRS else 20) if self.weighted else np.inf
+        self.aims = list(LOWER_AIMS)
         self.charts: list[Chart] = []
         self._follow_best()
+        kernel = Kernel.of(problem.S, problem.n, problem.structure.E, problem.structure.G)
+        self.floor, self.kernel = static_bound(kernel, self.sets, self.level)
 
-    def run(self) -> float:
-        if self._settled():
-            return self.floor
-        self.charts = atlas(self.scaled, self.sets)
-        if self.weighted or self.problem.norm == "fro" or not self.problem.structure.is_rectangle:
-            self._probe(self._suspects())
+    def run(self) -> Bound:
+        clock = self.problem.clock
+        if self._settled() or clock.expired:
+            return Bound(self.floor, not self._settled())
+        self.charts = atlas(self.scaled, self.kernel, self.sets, self._interrupted)
+        self._probe(self._suspects())
         generation = 0
-        while not self._settled() and not self.problem.clock.expired:
-            spent = self._work()
-            worst = self._examine()
-            count = sum(len(chart.cells.half) for chart in self.charts)
-            self.problem.clock.report(self.best.cost, self._bound())
-            if not count or self.problem.clock.expired:
+        while not self._settled():
+            examined, work, remaining = self._count(), self._work(), clock.remaining
+            points, values = self._examine()
+            count, level = self._count(), self.level
+            if not count:
                 break
-            crowded, self.crowd = count >= self.crowd, max(2 * count, CROWD) if count >= self.crowd else self.crowd
-            level = self.level
-            if crowded or generation % 4 == 3 or self._beaten(worst):
-                self._probe(worst[0])
-            if self.weighted and self._work() - spent > GENERATION_WORK:
-                self._aim_lower(worst[0])
-            if 9 * count > MOST_CELLS or generation >= GENERATIONS or not self._splittable():
+            # What the next generation will take is known from this one. Part of a generation proves nothing.
+            growth = CHILDREN * count / examined
+            forecast, seconds = growth * (self._work() - work), growth * (remaining - clock.remaining)
+            if clock.expired or (seconds > 2 * clock.remaining and self._work() + forecast < self.budget):
+                return Bound(self._bound(), True)
+            if count >= self.crowd or generation % 4 == 3 or (values[0] < level and not self.weighted):
+                self.crowd = max(2 * count, CROWD) if count >= self.crowd else self.crowd
+                self._probe(_spread(points, SEEDS), PROBES)
+            if self.level > RETEST * level and self._work() + forecast > self.budget:
+                self._aim_lower(points)
+            elif CHILDREN * count > MOST_CELLS or generation >= GENERATIONS or not self._splittable():
                 if self.level == level and not self._retreat():
                     break
-            elif self.level > 0.9 * level:
+            elif self.level > RETEST * level:
                 generation += 1
-                self._split(count)
-        return self._bound()
+                for chart in self.charts:
+                    chart.cells = chart.cells.split(chart.region)
+        return Bound(self._bound(), False)
+
+    def _interrupted(self) -> bool:
+        self.problem.clock.report(self.best.cost, self._bound())
+        return self.problem.clock.expired
+
+    def _count(self) -> int:
+        return sum(len(chart.cells.half) for chart in self.charts)
 
     def _settled(self) -> bool:
         return self.level <= max(self.floor, LEAST_LEVEL)
@@ -113,31 +148,25 @@ class _Proof:
     def _splittable(self) -> bool:
         return any(chart.cells.half.any() for chart in self.charts)
 
-    def _split(self, count: int) -> None:
-        for chart in self.charts:
-            chart.cells = chart.cells.split(chart.region)
-
     def _examine(self) -> tuple[Array, Array]:
         """Drop the cells that can be excluded, and return the centres and values of the others, lowest first."""
         points, values = [], []
         for chart in self.charts:
-            bound, value = chart.examine(chart.cells, self.level, self.weighted)
-            left = bound < self.level
-            chart.cells = Cells(chart.cells.centre[left], chart.cells.half[left], bound[left])
+            value = chart.examine(chart.cells, self.level, self.weighted)
+            left = chart.cells.bound < self.level
+            chart.cells = chart.cells.take(left)
             inside = chart.region.contains(chart.cells.centre)
             points.append(chart.points(chart.cells.centre))
             values.append(np.where(inside, value[left], np.maximum(value[left], self.level)))
         order = np.concatenate(values).argsort(kind="stable")[:200]
         return np.concatenate(points)[order], np.concatenate(values)[order]
 
-    def _beaten(self, worst: tuple[Array, Array]) -> bool:
-        return not self.weighted and bool(worst[1][0] < self.level)
-
     def _suspects(self) -> Array:
         """Return the points where the tests are most likely to fall short: the answer's zero, and the dips."""
         zero, zeros = self.best.verdict.zero, self.scaled.fixed.zeros
-        points = zeros[(zeros.imag >= 0) & self.problem.region.contains(zeros)][: PROBES - 1]
-        return points if zero is None else np.append(zero / self.scaled.unit, points)
+        points = zeros[(zeros.imag >= 0) & self.problem.region.contains(zeros)]
+        exact = self.problem.structure.is_rectangle and self.problem.norm == 2
+        return points if zero is None or exact else np.append(zero / self.scaled.unit, points)
 
     def _inside(self, points: Array) -> Array:
         region = self.problem.region
@@ -150,14 +179,14 @@ class _Proof:
         values = np.full(len(points), np.inf)
         far = abs(points) > self.charts[0].region.radius
         for chart, where in zip(self.charts, (~far | (len(self.charts) == 1), far)):
-            cells = Cells.about(chart.points(points[where]), POINT * (self.problem.region.point is None))
-            values[where] = chart.examine(cells, self.level * (1 + self.problem.rtol / 4), self.weighted, True).value
+            cells = chart.cells_about(chart.points(points[where]), POINT * (self.problem.region.point is None))
+            values[where] = chart.examine(cells, self.level * (1 + self.problem.rtol / 4), self.weighted, True)
         return np.nan_to_num(values, nan=np.inf)
 
-    def _probe(self, points: Array) -> None:
-        """Where the level is out of reach at one of these points, look for a better answer, or else lower it."""
-        points = self._inside(_spread(points, SEEDS))
-        values = self._values(points[:PROBES])
+    def _probe(self, points: Array, count: int | None = None) -> None:
+        """Where the level is out of reach at one of the first points, look for a better answer, or else lower it."""
+        points = self._inside(points)
+        values = self._values(points[:count])
         if not (values < self.level).any():
             return
         if self.searches:
@@ -166,23 +195,30 @@ class _Proof:
         if (value := values.min()) < self.level:
             gap = 1 - value / min(self.best.cost, HIGHEST_LEVEL)
             loose = max(value, 1e-4 * self.level) * (1 - max(LOOSENESS * gap, self.problem.rtol))
-            self._lower(loose, points[:PROBES][values.argsort()[:2]])
+            self._lower(loose, points[values.argsort()[:2]])
 
     def _lower(self, level: float, points: Array) -> None:
         """Lower the level, but not below what the bounding rectangle needs near these points."""
         problem = self.problem
         region = problem.region if problem.region.radius < np.inf else problem.region.within(HORIZON)
-        found = search(replace(problem, structure=problem.structure.rectangle(), norm=2, region=region), points)
+        found = search(
+            replace(problem, structure=problem.structure.rectangle(), norm=2, region=region),
+            points,
+            modes=self.scaled.modes,
+        )
         if found and self._below(found[0].cost) < self.level * (1 - problem.rtol / 10):
             level = max(level, self._below(found[0].cost))
         self.level = min(self.level, level)
+        if self.weighted:
+            self.budget = min(self.budget, self._work() + 2 * ALLOWANCE)
 
     def _aim_lower(self, points: Array) -> None:
         """Keep the weighted tests within their work, by asking less of them and in the end nothing."""
-        if self._work() > WEIGHTED_WORK:
-            self.weighted = False
-        elif self._work() > WEIGHTED_WORK / 2:
-            self._lower(0.9 * self.level, self._inside(points[:2]))
+        if self.aims:
+            self._lower(self.aims.pop(0) * self.level, self._inside(points[:2]))
+            self.budget = self._work() + ALLOWANCE
+        else:
+            self.weighted, self.budget = False, np.inf
 
     def _retreat(self) -> bool:
         if self.retreats:

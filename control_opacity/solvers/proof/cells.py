@@ -13,32 +13,40 @@ from ...problem.region import Region
 _CORNERS = np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j])
 
 #: Cells are split three by three, so that the real axis always runs through centres.
-_CHILDREN = (np.array([-2, 0, 2]) + np.array([[0], [2j], [-2j]])).ravel() / 3
+CHILDREN = 9
+_OFFSETS = (np.array([-2, 0, 2]) + np.array([[0], [2j], [-2j]])).ravel() / 3
 
 
 class Cells(NamedTuple):
-    """Squares with their centres and half widths, and a lower bound that is proved on each."""
+    """Squares with their centres and half widths, a lower bound proved on each, and weights to start from."""
 
     centre: Array
     half: Array
     bound: Array
+    weights: Array
 
     @classmethod
-    def about(cls, centres: Array, half: Array | float) -> Cells:
+    def about(cls, centres: Array, half: Array | float, weights: int) -> Cells:
         """Return cells on which nothing is proved yet."""
-        return cls(centres + 0j, half + np.zeros(len(centres)), np.zeros(len(centres)))
+        return cls(
+            centres + 0j, half + np.zeros(len(centres)), np.zeros(len(centres)), np.zeros((len(centres), weights))
+        )
 
     def split(self, region: Region) -> Cells:
         """Return the parts of these cells that may meet the region."""
-        children = _CHILDREN[:3] if region.real else _CHILDREN
+        children = _OFFSETS[:3] if region.real else _OFFSETS
         centre = (self.centre[:, None] + self.half[:, None] * children).ravel()
         half = self.half / 3 + 2 * EPS * (abs(self.centre) + self.half)  # so that rounding leaves no crack
-        parts = Cells(centre, np.repeat(half, len(children)), np.repeat(self.bound, len(children)))
+        parts = Cells(centre, *(np.repeat(part, len(children), 0) for part in (half, self.bound, self.weights)))
         outside = centre.imag + parts.half < 0
         for index in range(len(region.boundaries)):
             normal, depth = parts._cut(region, index)
             outside |= depth < -parts._extent(region, normal)
-        return Cells(*(part[~outside] for part in parts))
+        return parts.take(~outside)
+
+    def take(self, where: Array) -> Cells:
+        """Return some of the cells."""
+        return Cells(*(part[where] for part in self))
 
     def radius(self, region: Region) -> Array:
         """Return the radii of disks that cover the cells."""

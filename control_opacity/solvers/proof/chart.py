@@ -1,22 +1,23 @@
-"""A part of the plane in coordinates of its own, and the tests of its cells."""
+"""A part of the plane in coordinates of its own, and the tests of its cells, from the cheapest to the dearest."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._typing import Array
-from ...linalg.expansion import Expansion, expand
+from ...linalg.expansion import Expansion
 from ...linalg.kernel import Kernel
-from ...linalg.stacks import TINY, chunks
-from ...problem.problem import Clock
+from ...linalg.real_value import mixture
+from ...linalg.stacks import EPS, TINY, chunks, length
 from ...problem.region import Region
 from ..scaled import Scaled
 from .cells import Cells
+from .enclosures import Enclosures
 from .exclusion import complex_test, real_test, weighted_test
-from .inequalities import Inequalities
+from .inequalities import Inequalities, RowSets
 
 #: Beyond this many times the size of A, the plane is charted by 1 / s.
 EQUATOR = 3.0
@@ -24,103 +25,137 @@ EQUATOR = 3.0
 #: A region within this many times the size of A needs no second chart, and so no rank decision at infinity.
 ONE_CHART = 1e4
 
-#: The half width of a cell that stands for one point: it covers the error of a computed zero of the fixed rows.
-POINT = 1e-11
+#: Charts and first cells are this much larger than they need be, so that rounding leaves no point out.
+OVERLAP = 1.001
+
+#: With a remainder of the first size no form can be shown positive, and none is tried. With one of
+#: the second size, a cell is split rather than given the dearest test.
+BLURRED, COARSE = 0.5, 0.03
+
+#: Where the rectangle's value is this many times the level, nine smaller cells cost less than a weighted test.
+COMFORTABLE = 1.3
 
 
-class Outcome(NamedTuple):
-    """For each cell a proved lower bound, and a guess at the best one for its centre (NaN if there is none)."""
+class _Stack(NamedTuple):
+    """Cells under test. The bounds and values are in units of the level, and grow from test to test."""
 
+    expansion: Expansion
+    corners: Array
+    blur: Array
     bound: Array
     value: Array
+    g: Array
 
 
-@dataclass(eq=False)
 class Chart:
-    """The cells of one chart that are still to be excluded.
+    """The cells of one chart that are still to be excluded. `interrupted` tells when to stop."""
 
-    Attributes
-    ----------
-    work : float
-        A count of the arithmetic spent on weighted tests. Unlike time, it is the same in every run.
-    """
+    def __init__(
+        self, scaled: Scaled, kernel: Kernel, region: Region, sets: RowSets, interrupted: Callable[[], bool]
+    ) -> None:
+        self.region, self.inverted, self.interrupted = region, kernel.inverted, interrupted
+        self.relations = Inequalities.of(kernel, sets, 1 / EQUATOR)
+        self.enclosures = Enclosures(kernel, self.relations.signals, scaled.modes, scaled.problem.rtol)
+        self.q, self.leading, self._weighing = len(kernel.w), self.enclosures.leading, 0.0
+        self.cells = self.cells_about(np.zeros(0), 0.0)
 
-    kernel: Kernel
-    region: Region
-    relations: Inequalities
-    cells: Cells
-    clock: Clock
-    work: float = 0.0
+    @property
+    def work(self) -> float:
+        """The arithmetic spent so far."""
+        return self.enclosures.work + self._weighing
 
     def points(self, s: Array) -> Array:
-        """Map points from the plane to the upper half of the chart, or back."""
-        return 1 / np.where(s == 0, TINY, s).conj() if self.kernel.inverted else s
+        """Map points from the upper half plane to the chart, or back."""
+        return 1 / np.where(s == 0, TINY, s).conj() if self.inverted else s
 
-    def examine(self, cells: Cells, level: float, weighted: bool, accurate: bool = False) -> Outcome:
-        """Try to exclude the cells at this level. If `accurate`, they are points whose values are wanted."""
-        outcome = Outcome(cells.bound.copy(), np.full(len(cells.half), np.nan))
-        signals, leading = self.relations.at_level(level), len(self.kernel.w) + len(self.kernel.z)
-        signals = signals if weighted else signals[:leading]
+    def cells_about(self, centres: Array, half: Array | float) -> Cells:
+        """Return fresh cells, with room for the weights of the Hermitian and the lifted test."""
+        count = len(self.relations.plus)
+        return Cells.about(centres, half, 4 * count if count > 1 else 0)
+
+    def examine(self, cells: Cells, level: float, weighted: bool, accurate: bool = False) -> Array:
+        """Try to exclude the cells at this level, and update their bounds and weights in place.
+
+        Return a guess at the best bound for each centre, or NaN. If `accurate`, only the centres
+        are tested, and it is more than a guess.
+        """
+        values = np.full(len(cells.half), np.nan)
+        factors = self.relations.factors(level)[: None if weighted else self.leading]
         corners, radius = cells.corners(self.region), cells.radius(self.region)
         corners = 0 * corners[:, :1].real if accurate else corners
-        on_axis = cells.centre.imag == 0
-        for kind, centres in ((on_axis, cells.centre.real), (~on_axis, cells.centre)):
-            positions = np.flatnonzero(kind)
-            for part in chunks(len(positions), self.kernel.frame_entries):
-                if self.clock.expired:
-                    return outcome
-                chunk = positions[part]
-                for found, expansion in expand(self.kernel.frames(centres[chunk], signals), radius[chunk], leading):
-                    where = chunk[found]
-                    bound, value = self._test(expansion, corners[where], weighted, accurate)
-                    outcome.bound[where] = np.maximum(outcome.bound[where], level * bound)
-                    outcome.value[where] = level * value
-        return outcome
+        for off_axis, centres in ((False, cells.centre.real), (True, cells.centre)):
+            positions = np.flatnonzero((cells.centre.imag != 0) == off_axis)
+            for enclosed in self.enclosures.over(centres[positions], radius[positions], factors):
+                if self.interrupted():
+                    return values
+                if enclosed:
+                    found, expansion, whole = enclosed
+                    where = positions[found]
+                    stack = self._plain_tests(expansion, corners[where], off_axis)
+                    if weighted:
+                        cells.weights[where] = self._weighted_tests(stack, cells.weights[where], off_axis, accurate)
+                    cells.bound[where] = np.maximum(cells.bound[where], level * stack.bound)
+                    values[where] = level * stack.value if whole or accurate else np.nan
+        return values
 
-    def _test(self, expansion: Expansion, corners: Array, weighted: bool, accurate: bool) -> Outcome:
-        """Run ever dearer tests on the cells that are left. The results are in units of the level."""
-        count, _, t = expansion.F0.shape
-        if not t:  # no kernel
-            return Outcome(np.ones(count), np.full(count, np.inf))
-        q, leading = len(self.kernel.w), len(self.kernel.w) + len(self.kernel.z)
-        bound, value = complex_test(expansion, corners, q, leading)
-        sharp = (expansion.remainder[:, :leading] ** 2).sum(1) < 0.5  # else no test can pass
-        off_axis = np.iscomplexobj(expansion.F0)
-        if off_axis and len(left := np.flatnonzero(bound < 1)):
-            excluded, value[left] = real_test(expansion.take(left), corners[left], q, leading)
+    def _plain_tests(self, expansion: Expansion, corners: Array, off_axis: bool) -> _Stack:
+        """Run the tests of the bounding rectangle."""
+        blur = length(expansion.remainder[:, : self.leading])
+        g = np.ones(len(blur))
+        if not expansion.F0.size:  # no kernel
+            return _Stack(expansion, corners, blur, g.copy(), np.inf * g, g)
+        bound, value = complex_test(expansion, corners, self.q, self.leading)
+        if off_axis and len(left := np.flatnonzero((bound < 1) & (blur < BLURRED))):
+            excluded, value[left], g[left] = real_test(expansion.take(left), corners[left], self.q, self.leading)
             bound[left[excluded]] = 1
-        for lifted in (False, True)[: weighted + (weighted and off_axis)]:
-            forms, size = len(self.relations.plus) * (3 if lifted else 1), t * (2 if lifted else 1)
-            left = np.flatnonzero((bound < 1) & sharp)
-            for part in chunks(len(left), corners.shape[1] * forms * size**2):
-                if self.clock.expired:
-                    break
-                where = left[part]
-                excluded, ratio = weighted_test(expansion.take(where), corners[where], self.relations, lifted, accurate)
-                bound[where[excluded]] = 1
-                value[where] = np.maximum(value[where], ratio)
-                self.work += len(where) * corners.shape[1] * (1000 + (forms + 4) * size**2 * (10 + (size + forms) / 8))
-        return Outcome(bound, value)
+        return _Stack(expansion, corners, blur, bound, value, g)
+
+    def _weighted_tests(self, stack: _Stack, weights: Array, off_axis: bool, accurate: bool) -> Array:
+        """Weigh the relations on the cells that splitting alone would not soon exclude, and return the weights."""
+        hermitian, lifted = np.split(weights, [len(self.relations.plus)], 1)
+        wanted, inherited = (stack.bound < 1) & (stack.value < COMFORTABLE) & (stack.blur < BLURRED), lifted.any(1)
+        hopeful = self._weigh(stack, np.flatnonzero(wanted & ~inherited), hermitian, False, accurate)
+        wanted &= off_axis & (stack.bound < 1) & ~hopeful & (stack.blur < COARSE)
+        fresh = wanted & ~inherited  # these start from the Hermitian weights, joined to the rectangle's g
+        lifted[fresh, ::3] = hermitian[fresh]
+        lifted[fresh, 1::3] = hermitian[fresh] * np.clip(mixture(stack.g[fresh]), -0.9, -0.1)[:, None]
+        self._weigh(stack, np.flatnonzero(wanted), lifted, True, accurate)
+        return weights
+
+    def _weigh(self, stack: _Stack, chosen: Array, weights: Array, lifted: bool, accurate: bool) -> Array:
+        """Run one weighted test on the chosen cells, and tell for which its weights will do after a split."""
+        hopeful, size = np.zeros(len(weights), bool), stack.expansion.F0.shape[-1] * (2 if lifted else 1)
+        for part in chunks(len(chosen), stack.corners.shape[1] * weights.shape[1] * size**2):
+            if self.interrupted():
+                break
+            where = chosen[part]
+            expansion, corners = stack.expansion.take(where), stack.corners[where]
+            found = weighted_test(expansion, corners, self.relations, weights[where], lifted, accurate)
+            stack.bound[where[found.excluded]] = 1
+            stack.value[where] = np.maximum(stack.value[where], found.ratio)
+            weights[where], hopeful[where] = found.weights, found.ratio >= 1
+            self._weighing += found.work
+        return hopeful
 
 
-def atlas(scaled: Scaled, sets: list[tuple[Array, Array]]) -> list[Chart]:
+def atlas(scaled: Scaled, kernel: Kernel, sets: RowSets, interrupted: Callable[[], bool]) -> list[Chart]:
     """Return charts whose cells cover every point of the region at which a zero can be placed."""
-    problem, region = scaled.problem, scaled.problem.region
-    kernel = Kernel.of(problem.S, problem.n, problem.structure.E, problem.structure.G)
+    region = scaled.problem.region
 
-    def chart(kernel: Kernel, region: Region, cells: Cells) -> Chart:
-        return Chart(kernel, region, Inequalities.of(kernel, sets, 1 / EQUATOR), cells, problem.clock)
+    def chart(kernel: Kernel, region: Region, centres: Array, half: Array | float) -> Chart:
+        made = Chart(scaled, kernel, region, sets, interrupted)
+        made.cells = made.cells_about(centres, half)
+        return made
 
     if (points := scaled.only_points) is not None:
         points = points.real + 1j * abs(points.imag)
         half = 2 * scaled.zero_errors(points) * (1 + abs(points)) if region.point is None else 0.0
-        return [chart(kernel, Region(region.boundaries, region.real), Cells.about(points, half))]
-    origin = np.zeros(1)
+        return [chart(kernel, Region(region.boundaries, region.real), points, half)]
     if region.radius <= ONE_CHART:
-        ends = np.array([disk.crossings() for disk in region.boundaries if disk.a > 0])
-        smallest = ends[np.ptp(ends, axis=1).argmin()]
-        return [chart(kernel, region, Cells.about(origin + smallest.mean(), np.ptp(smallest) * 0.5001 + 1e-15 * region.radius))]
+        ends = min((np.array(disk.crossings()) for disk in region.boundaries if disk.a > 0), key=np.ptp)
+        return [chart(kernel, region, ends.mean(keepdims=True), OVERLAP * (np.ptp(ends) / 2 + EPS * region.radius))]
+    near, far = OVERLAP * EQUATOR, OVERLAP / EQUATOR
     return [
-        chart(kernel, region.within(EQUATOR), Cells.about(origin, 1.001 * EQUATOR)),
-        chart(kernel.at_infinity(), region.inverted().within(1.001 / EQUATOR), Cells.about(origin, 1.002 / EQUATOR)),
+        chart(kernel, region.within(near), np.zeros(1), OVERLAP * near),
+        chart(kernel.at_infinity(), region.inverted().within(far), np.zeros(1), OVERLAP * far),
     ]

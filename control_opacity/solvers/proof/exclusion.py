@@ -7,21 +7,26 @@ vector. The forms are bounded below by a concave function of the offset, so the 
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._typing import Array
 from ...linalg.expansion import Expansion
 from ...linalg.multipliers import combine, maximise_balance
-from ...linalg.real_value import best_scaling, lifted_form, mixture, ratio_of
-from ...linalg.stacks import TINY, adjoint, length
+from ...linalg.real_value import best_scaling, lifted_form, mixture, ratio_of, robust_scaling
+from ...linalg.stacks import TINY, adjoint, length, times
 from .inequalities import Inequalities
 
 #: A form counts as positive if its least eigenvalue exceeds this share of the size of its terms.
 #: That is several hundred times the rounding error of forming it and of LAPACK's symmetric eigensolver.
 MARGIN = 1e-13
 
+#: Below this, the g that is best at a cell's centre may be poor on the rest of it.
+SMALL_G = 0.2
+
 #: The most Newton steps in the search for weights: on a cell, and at a point whose value is wanted.
-CELL_STEPS, POINT_STEPS = 14, 50
+CELL_STEPS, POINT_STEPS = 40, 60
 
 #: How accurately the balance of the two sides is maximised at a point.
 POINT_ACCURACY = 2e-6
@@ -40,71 +45,87 @@ def complex_test(expansion: Expansion, corners: Array, q: int, leading: int) -> 
     return ratio_of(1 - 2 * share**2), ratio_of(1 - 2 * squares[:, 0])
 
 
-def real_test(expansion: Expansion, corners: Array, q: int, leading: int) -> tuple[Array, Array]:
-    """Tell which cells off the real axis the rectangle's best form excludes, and return the value at each centre."""
+def real_test(expansion: Expansion, corners: Array, q: int, leading: int) -> tuple[Array, Array, Array]:
+    """Tell which cells off the real axis the rectangle's best form excludes, and return each centre's value and g."""
     F0, F1, remainder = (part[:, :leading] for part in expansion[:3])
     plus = np.arange(leading) < q
     signs = np.where(plus, 1.0, -1.0)
     sections = np.clip(4 - 1.7 * np.log(length(remainder).min() + TINY), 6, 32)  # g need not beat the remainder
-    value, g = best_scaling(F0, signs, int(sections))
+    value, best_g = best_scaling(F0, signs, int(sections))
     hopeful = np.flatnonzero(value > 1)
     excluded = np.zeros(len(value), bool)
     if len(hopeful):
-        F0, F1, remainder, g, square = (part[hopeful] for part in (F0, F1, remainder, g, value**2))
-        eta = np.clip((square - 1) / (square + 1) / 4, MARGIN, None)[:, None]
-        plane = _hyperplane(lifted_form(F0, signs, g))
+        F0, F1, remainder, g = (part[hopeful] for part in (F0, F1, remainder, best_g))
+        if (small := g < SMALL_G).any():
+            g[small] = robust_scaling(F0[small], signs, g[small], int(sections))
+        real, imaginary = np.split(np.linalg.eigh(lifted_form(F0, signs, g))[1][..., 1:], 2, 1)
+        plane = real + 1j * imaginary  # its real combinations are all but the form's lowest direction
+        weakest = times(F0, plane[..., 0])
+        size = length(weakest) ** 2 + mixture(g) * (weakest**2).sum(1).real
+        eta = np.clip(length(remainder) * np.sqrt(2 / (abs(size) + TINY)), MARGIN, 0.5)[:, None]  # best for it
         Q, D = _forms(F0 @ plane, F1 @ plane, remainder, corners[hopeful], plus[None], ~plus[None], eta, lifted=True)
-        excluded[hopeful] = _positive(Q, D, np.column_stack([np.ones(len(g)), mixture(g), np.zeros(len(g))]), 3)
-    return excluded, value
+        excluded[hopeful] = _margin(Q, D, np.column_stack([np.ones(len(g)), mixture(g), np.zeros(len(g))]), 3) > 0
+    return excluded, value, best_g
+
+
+class Weighing(NamedTuple):
+    """Which cells a weighted test excludes, the ratio and the weights that it reached, and its arithmetic."""
+
+    excluded: Array
+    ratio: Array
+    weights: Array
+    work: float
 
 
 def weighted_test(
-    expansion: Expansion, corners: Array, relations: Inequalities, lifted: bool, accurate: bool
-) -> tuple[Array, Array]:
-    """Tell which cells the best sum of all the relations excludes, and return the ratio that it reaches.
+    expansion: Expansion, corners: Array, relations: Inequalities, start: Array, lifted: bool, accurate: bool
+) -> Weighing:
+    """Seek a sum of all the relations that excludes each cell, beginning with the weights `start`.
 
-    Unless `accurate`, the search for the sum ends as soon as the outcome is clear.
+    Unless `accurate`, the search ends as soon as the outcome is clear. The ratio is at least 1 where
+    the same weights are likely to exclude the cell's parts.
     """
     mix, plus, minus, real = relations[2:]
-    if not lifted and np.isrealobj(expansion.F0) and not corners.imag.any():  # real vectors meet every equality
-        mix, plus, minus, real = mix.real, plus[real], minus[real], real[real]
     F0, F1, remainder = mix @ expansion.F0, mix @ expansion.F1, expansion.remainder @ abs(mix).T
-    sizes = length(F0) ** 2 @ (plus + minus).T + TINY
-    eta = np.clip(np.sqrt(remainder**2 @ (plus + minus).T * F0.shape[-1] / sizes), MARGIN, 0.5)
-    sizes = sizes + remainder**2 @ (plus + minus).T / eta
-    plus, minus = plus / sizes[..., None], minus / sizes[..., None]
+    sizes, errors = length(F0) ** 2 @ (plus + minus).T + TINY, remainder**2 @ (plus + minus).T
+    eta = np.clip(np.sqrt(errors * F0.shape[-1] / sizes), MARGIN, 0.5)
+    sizes = sizes + errors / eta
+    sides = (plus / sizes[..., None], minus / sizes[..., None], eta, lifted)
     search = (np.inf, POINT_ACCURACY, POINT_STEPS) if accurate else (0.0, 0.0, CELL_STEPS)
     if not lifted:
-        Q, D = _forms(F0, F1, remainder, corners, plus, minus, eta, lifted)
-        balance, y = maximise_balance(Q, D * real[:, None, None], 1, *search)
-        return _positive(Q, D, y, 1), ratio_of(balance)
+        Q, D = _forms(F0, F1, remainder, corners, *sides)
+        balance, y, steps = maximise_balance(Q, D * real[:, None, None], 1, start * sizes, *search)
+        signs = (y / sizes) @ (plus - minus)
+        at_centre, margin = np.linalg.eigvalsh(adjoint(F0) @ (signs[..., None] * F0))[:, 0], _margin(Q, D, y, 1)
+        ratio = np.where(2 * at_centre > -margin, np.maximum(ratio_of(balance), 1), ratio_of(balance))
+        return Weighing(margin > 0, ratio, y / sizes, (steps + len(y)) * _arithmetic(Q))
 
     # The weights and the hyperplane are improved in turn. An equality has no part beside its Hermitian one.
     parts, counted = np.column_stack([np.ones(len(real)), real, real]).reshape(-1, 1, 1), np.repeat(real, 3)
     whole = np.concatenate([np.eye(F0.shape[-1]), 1j * np.eye(F0.shape[-1])], 1)
-    Q, D = (part * parts for part in _forms(F0 @ whole, F1 @ whole, remainder, corners, plus, minus, eta, lifted))
-    signs = (plus - minus)[:, 0] * sizes[:, :1]
-    leading = signs[0] != 0
-    form = lifted_form(F0, signs, best_scaling(F0[:, leading], signs[0, leading].round(), 8)[1])
-    excluded, best, live = np.zeros(len(F0), bool), np.full(len(F0), -1.0), np.arange(len(F0))
+    Q, D = (part * parts for part in _forms(F0 @ whole, F1 @ whole, remainder, corners, *sides))
+    sizes, total = np.repeat(sizes, 3, 1), D * counted[:, None, None]
+    weights, best, excluded = start * sizes, np.full(len(F0), -1.0), np.zeros(len(F0), bool)
+    live, level, steps = np.arange(len(F0)), np.zeros(len(F0)), 2 * len(F0)
     for _ in range(4 if accurate else 2):
+        form = combine(Q[live] - level[:, None, None, None, None] * total[live], weights[live]).mean(1)
         plane = np.linalg.eigh(form)[1][:, None, None, :, 1:]
-        Q_plane, D_plane = (adjoint(plane) @ part[live] @ plane for part in (Q, D))
-        balance, y = maximise_balance(Q_plane, D_plane * counted[:, None, None], 3, *search)
-        excluded[live] |= _positive(Q_plane, D_plane, y, 3)
-        going = (balance > best[live] + POINT_ACCURACY) & (accurate | ~excluded[live])
-        best[live] = np.maximum(best[live], balance)
-        live, y, balance = live[going], y[going], balance[going]
+        Q_plane, D_plane = (adjoint(plane) @ part[live] @ plane for part in (Q, total))
+        balance, y, taken = maximise_balance(Q_plane, D_plane, 3, weights[live], *search)
+        excluded[live] |= _margin(Q_plane, D_plane, y, 3) > 0
+        better = balance > best[live] + POINT_ACCURACY
+        best[live[better]], weights[live[better]] = balance[better], y[better]
+        going, steps = better & (accurate | ~excluded[live]), steps + taken
+        live, level = live[going], balance[going]
         if not len(live):
             break
-        form = combine(Q[live] - balance[:, None, None, None, None] * (D * counted[:, None, None])[live], y).mean(1)
-    return excluded, ratio_of(best)
+    return Weighing(excluded, ratio_of(best), weights / sizes, steps * _arithmetic(Q))
 
 
-def _hyperplane(form: Array) -> Array:
-    """Return complex vectors whose real combinations make up all but the lowest direction of a form."""
-    real, imaginary = np.split(np.linalg.eigh(form)[1][..., 1:], 2, 1)
-    return real + 1j * imaginary
+def _arithmetic(Q: Array) -> float:
+    """Return about the nanoseconds of one Newton step on one cell."""
+    corners, forms, size = Q.shape[1:4]
+    return float(corners * (8e3 + forms * (400 + size**2 * (20 + (size + forms) / 8))))
 
 
 def _forms(
@@ -140,9 +161,10 @@ def _forms(
     return Q, D
 
 
-def _positive(Q: Array, D: Array, y: Array, width: int) -> Array:
-    """Tell where the weights are admissible and make the form positive at every corner. Nothing else is trusted."""
+def _margin(Q: Array, D: Array, y: Array, width: int) -> Array:
+    """Return how positive the weights make the form at the worst corner. Nothing else about them is trusted."""
     cones = y.reshape(len(y), -1, width)
     admissible = (cones[..., 0] >= length(cones[..., 1:])).all(1)
     sizes = length(Q, (3, 4)).max(1) + length(D[:, 0], (2, 3))
-    return admissible & (np.linalg.eigvalsh(combine(Q, y))[..., 0].min(1) > MARGIN * (sizes * abs(y)).sum(1))
+    least = np.linalg.eigvalsh(combine(Q, y))[..., 0].min(1)
+    return np.where(admissible, least - MARGIN * (sizes * abs(y)).sum(1), -np.inf)

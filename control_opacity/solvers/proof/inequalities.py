@@ -18,8 +18,10 @@ from ...linalg.kernel import Kernel
 #: The most sets of rows. The work on a cell grows with the square of their number.
 MOST_SETS = 24
 
+RowSets = list[tuple[Array, Array]]
 
-def row_sets(pattern: Array) -> list[tuple[Array, Array]]:
+
+def row_sets(pattern: Array) -> RowSets:
     """Return the sets of rows worth an inequality, each with its columns. The first is all of them."""
     supports = np.unique(pattern, axis=0)
     found = {np.ones(pattern.shape[1], bool).tobytes(): np.ones(pattern.shape[1], bool)}
@@ -69,13 +71,14 @@ class Inequalities(NamedTuple):
     real: Array
 
     @classmethod
-    def of(cls, kernel: Kernel, sets: list[tuple[Array, Array]], rate: float = 1.0) -> Inequalities:
+    def of(cls, kernel: Kernel, sets: RowSets, rate: float = 1.0) -> Inequalities:
         """Collect the relations. Those whose signals vanish at infinity are multiplied by ``rate * s`` there."""
         q = len(kernel.w)
         signals = np.vstack([kernel.w, kernel.z])
         is_z, relations = np.arange(len(signals)) >= q, []
         for rows, columns in sets:
-            members, derived = np.concatenate([rows, q + columns]), None
+            members = np.concatenate([rows, q + columns])
+            derived: Array | None = None
             for _ in range(kernel.n if kernel.inverted and relations else 0):
                 if (higher := kernel.derivative(signals[members] if derived is None else derived)) is None:
                     break
@@ -97,6 +100,6 @@ class Inequalities(NamedTuple):
             plus[index, left] = minus[index, right] = 1
         return cls(signals, is_z, mix, plus, minus, real)
 
-    def at_level(self, level: float) -> Array:
-        """Return the signals with z multiplied by the level, so that the norm to rule out is 1."""
-        return self.signals * np.where(self.is_z, level, 1)[:, None]
+    def factors(self, level: float) -> Array:
+        """Return what multiplies each signal, so that the norm to rule out is 1."""
+        return np.where(self.is_z, level, 1.0)

@@ -9,11 +9,14 @@ equal to zero, which pins more. The bound is the least value used on the way to 
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..._typing import Array
 from ...linalg.kernel import RANK_TOLERANCE, Kernel
 from ...linalg.stacks import TINY, length
+from .inequalities import RowSets
 
 #: Rows of unit length are independent beyond doubt above this. A singular value between
 #: it and rounding level ends the argument, or leaves its constraint unused.
@@ -29,21 +32,26 @@ DEPTH = 3
 ROUNDS = 24
 
 
-def static_bound(kernel: Kernel, sets: list[tuple[Array, Array]]) -> float:
-    """Return a lower bound for a plant that has no zero in the region as it stands. It may be infinite."""
-    n = kernel.n
+def static_bound(kernel: Kernel, sets: RowSets, level: float) -> tuple[float, Kernel]:
+    """Return a lower bound, perhaps infinite, for a plant that has no zero in the region as it stands.
+
+    Return also the kernel with the signals pinned that any perturbation below `level` must leave at zero.
+    """
+    n, narrowed = kernel.n, kernel
     pinned, bound = kernel.S[n:], np.inf
     for _ in range(ROUNDS):
         pinned = _closure(kernel, pinned)
         w, z = (_rest(rows, pinned) for rows in (kernel.w, kernel.z))
         if not w.any() or (len(pinned) >= n and not _rest(np.eye(n, pinned.shape[1]), pinned).any()):
-            return bound
+            return bound, narrowed
         value, rows, columns = max(((_value(w[R], z[J]), R, J) for R, J in sets), key=lambda found: found[0])
         if not value:
             break
-        bound = min(bound, value)
-        pinned = np.vstack([pinned, kernel.w[rows], kernel.z[columns]])
-    return 0.0
+        bound, signals = min(bound, value), np.vstack([kernel.w[rows], kernel.z[columns]])
+        pinned = np.vstack([pinned, signals])
+        if bound > level:
+            narrowed = replace(narrowed, S=np.vstack([narrowed.S, signals / (length(signals)[:, None] + TINY)]))
+    return 0.0, narrowed
 
 
 def _closure(kernel: Kernel, pinned: Array) -> Array:

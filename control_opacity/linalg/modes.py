@@ -1,0 +1,74 @@
+"""A in modal form, so that the resolvent at a point costs O(n) for each pair of signals."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg as sl
+
+from .._typing import Array
+from .stacks import ROUNDING, TINY, chunks, length, norm_bound, pencil
+
+#: An eigenvalue with a larger condition number is left in the core: the modal sum would cancel too many digits.
+WORST_CONDITION = 1e4
+
+
+@dataclass(frozen=True, eq=False)
+class Modes:
+    """``A = V blockdiag(core, diag(poles)) W`` to rounding, where W is the inverse of V.
+
+    The core holds the defective and ill-conditioned eigenvalues, and is usually empty.
+    """
+
+    A: Array
+    V: Array
+    W: Array
+    core: Array
+    poles: Array
+
+    @classmethod
+    def of(cls, A: Array) -> Modes:
+        """Decompose A."""
+        poles, V = np.linalg.eig(A)
+        W = _inverse(V)
+        if length(W).max() <= WORST_CONDITION:
+            return cls(A, V, W, np.zeros((0, 0)), poles)
+        poles, left, V = sl.eig(A, left=True, check_finite=False)
+        good = abs((left.conj() * V).sum(0)) * WORST_CONDITION >= 1
+        # The invariant subspace of the other eigenvalues is orthogonal to the left eigenvectors of these.
+        rest = sl.qr(left[:, good], check_finite=False)[0][:, good.sum() :] if good.any() else np.eye(len(A))
+        V = np.hstack([rest, V[:, good]])
+        if length(W := _inverse(V)).max() <= len(A) * WORST_CONDITION:
+            return cls(A, V, W, W[: rest.shape[1]] @ A @ rest, poles[good])
+        return cls(A, np.eye(len(A)), np.eye(len(A)), A, np.zeros(0))
+
+    @cached_property
+    def errors(self) -> tuple[float, float]:
+        """Bounds on the norm of the inverse of V, and on that of ``inv(V) A V`` less the modal form."""
+        V, W, size = self.V, self.W, len(self.core)
+        rounding = ROUNDING * norm_bound(V)
+        drift = length(np.eye(len(V)) - W @ V, (0, 1)) + rounding * norm_bound(W)
+        inverse = norm_bound(W) / (1 - drift) if drift < 0.5 else np.inf
+        residual = (
+            self.A @ V.real + 1j * (self.A @ V.imag) - np.hstack([V[:, :size] @ self.core, V[:, size:] * self.poles])
+        )
+        return inverse, inverse * (length(residual, (0, 1)) + 2 * rounding * norm_bound(self.A))
+
+    def resolve(self, s: Array, B: Array, transposed: bool = False) -> Array:
+        """Return ``inv(s I - modal form) @ B`` for each s, in modal coordinates. B may differ from point to point."""
+        size, B = len(self.core), np.broadcast_to(B, (len(s), *B.shape[-2:]))
+        X = np.empty(B.shape, complex)
+        X[:, size:] = B[:, size:] / (s[:, None] - self.poles)[..., None]
+        for part in chunks(len(s) * bool(size), size**2):
+            shifted = -pencil(self.core.T if transposed else self.core, size, s[part])
+            X[part, :size] = np.linalg.solve(shifted, B[part, :size])
+        return X
+
+
+def _inverse(V: Array) -> Array:
+    try:
+        return np.clip(np.nan_to_num(np.linalg.inv(V).view(float)), -1 / TINY, 1 / TINY).view(V.dtype)
+    except np.linalg.LinAlgError:
+        return np.full_like(V, 1 / TINY)

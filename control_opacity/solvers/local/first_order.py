@@ -1,0 +1,67 @@
+"""Starts for large plants: one Gauss-Newton step from the plant as it stands, at O(n^2) for each seed."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._typing import Array
+from ...linalg.modes import Modes
+from ...linalg.stacks import TINY, adjoint, chunks, length, times
+from ...problem.problem import Problem
+from .starts import Starts
+
+#: Seeds are moved by this much, so that none lies on a pole.
+OFF_POLE = 1e-9
+
+#: The step in s is not believed beyond this share of the distance over which the state direction turns.
+TRUST = 1.0
+
+
+def first_order_starts(problem: Problem, modes: Modes, seeds: Array, count: int) -> Starts:
+    """Return the `count` most promising starts, best first.
+
+    At each seed, the transfer matrix H is to annihilate its weakest input u. With U for the directions that
+    the other inputs cannot reach, that is ``U' H u = 0``, and both X and s enter it linearly to first order.
+    """
+    parts = [_linearised(problem, modes, seeds[part]) for part in chunks(len(seeds), problem.S.size // 4)]
+    promise, s, x, left, z = map(np.concatenate, zip(*parts))
+    best = promise.argsort(kind="stable")[:count]
+    theta = np.array([problem.structure.project(np.outer(left[index], z[index]).real) for index in best])
+    return Starts(promise[best], theta, problem.region.nearest(s[best]), x[best])
+
+
+def _linearised(problem: Problem, modes: Modes, seeds: Array) -> tuple[Array, ...]:
+    S, n, structure = problem.S, problem.n, problem.structure
+    s, p = seeds + OFF_POLE * (1 + abs(seeds)), S.shape[1] - n
+    b, c = modes.W @ S[:n, n:], S[n:, :n] @ modes.V
+    response = modes.resolve(s, b)
+    H = S[n:, n:] + c @ response
+    real = seeds.imag == 0
+    U, _, Vh = np.linalg.svd(np.where(real[:, None, None], H.real, H))
+    U, u = U[..., p - 1 :].conj(), Vh[:, -1].conj()
+    x, residual = times(response, u), times(U.swapaxes(1, 2), times(H, u))
+    # The equations are divided by the size of x, which takes the poles out of them.
+    gauge = x.conj() / (length(x) ** 2 + TINY)[:, None]
+    y = modes.resolve(s, c.T @ U - gauge[..., None] * residual[:, None], transposed=True).swapaxes(1, 2)
+    by_s, drift = times(y, x), modes.resolve(s, x[..., None])[..., 0]
+    reach = length(x) / (length(drift - x * (gauge * drift).sum(1, keepdims=True)) + TINY)
+    x = x @ modes.V.T
+    y = np.dstack([(y.reshape(-1, n) @ modes.W).reshape(y.shape), U.swapaxes(1, 2)])
+    left, z = (y.reshape(-1, len(S)) @ structure.E).reshape(*y.shape[:2], -1), np.hstack([x, u]) @ structure.G.T
+
+    # The real equations are the parts of ``residual = left X z + by_s ds``; this is the Gram matrix of their gradients.
+    left, by_s, residual = (np.concatenate([part, -1j * part], 1) for part in (left, by_s, residual))
+    usable, squares = (abs(z) ** 2 @ structure.pattern.T)[:, None], ((z * z) @ structure.pattern.T)[:, None]
+    gram = ((left * usable) @ adjoint(left) + (left * squares) @ left.swapaxes(1, 2)).real / 2
+    gram += (1e-12 * gram.trace(0, 1, 2) + TINY)[:, None, None] * np.eye(gram.shape[-1])
+    slopes = np.stack([by_s.real, -by_s.imag * ~real[:, None]], -1) * (problem.region.point is None)
+    solved = np.linalg.solve(gram, np.dstack([slopes, residual.real]))
+    normal = slopes.swapaxes(1, 2) @ solved
+    step = times(np.linalg.pinv(normal[..., :2]), normal[..., 2])
+    step *= np.minimum(1, TRUST * reach / (length(step) + TINY))[:, None]
+    target = seeds + step[:, 0] + 1j * step[:, 1]
+    target = np.where(real, problem.region.nearest(target.real).real, problem.region.nearest(target))
+    step = np.column_stack([(target - seeds).real, (target - seeds).imag])
+    multipliers = solved[..., 2] - times(solved[..., :2], step)
+    promise = np.sqrt(abs((multipliers * times(gram, multipliers)).sum(1)))
+    return promise, target, x, times(left.swapaxes(1, 2), multipliers), z
