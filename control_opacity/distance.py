@@ -278,4 +278,4 @@ def _destabilised(result: OpacityResult) -> bool:
     plant = result._plant
     if result.delta is None or plant.dt is None or not result.delta[: plant.n, : plant.n].any():
         return False
-    return not result.stable and is_stable(plant.block("A"), plant.dt)
+    return is_stable(plant.block("A"), plant.dt) and not result.stable

@@ -285,7 +285,7 @@ def _window(question: Question, scaled: Scaled, zero: complex | None) -> tuple[t
     shown = np.array([0, zero or 0, *([-1, 1, 1j] if question.plant.dt else [])], complex)
     moving = abs(poles)[abs(scaled.poles) > np.sqrt(RANK_TOLERANCE)]  # rounding moves a double integrator so far
     slowest = moving.min() if len(moving) else scaled.unit
-    others = np.concatenate([poles, question.problem.region.corners()])
+    others = np.concatenate([poles, question.problem.region.corners])
     shown = np.append(shown, others[abs(others) <= REACH * max(abs(shown).max(), slowest)])
     left, right, height = shown.real.min(), shown.real.max(), abs(shown.imag).max()
     size = max(right - left, 2 * height, slowest * (not question.plant.dt))

@@ -205,7 +205,7 @@ def _real_axis(ax: Axes, chart: DistanceMap, scale: tuple[float, float]) -> list
             high = max(high, heights.max())
     if (dt := chart.result._plant.dt) is not None:
         lines += [ax.axvline(place, **STABILITY) for place in stability_boundary(dt).crossings()]
-    lines += [ax.axvline(place.real, zorder=1, **REGION) for place in chart._region.corners() if not place.imag]
+    lines += [ax.axvline(place.real, zorder=1, **REGION) for place in chart._region.corners if not place.imag]
     room = (high / low) ** 0.1
     ax.set(yscale="log", xlim=chart.real[[0, -1]], ylim=(low / room, high * room), xlabel="Real")
     ax.set(title="On the real axis, where the value jumps", ylabel=_value_name(chart._axis_is_exact))

@@ -71,7 +71,7 @@ class SubsetSearch:
         self._tried: set[tuple[Subset, complex]] = set()
         region = scaled.problem.region
         if scaled.only_points is None and region.radius == np.inf:
-            region = region.within(NEAR * abs(region.corners()).max(initial=1))
+            region = region.within(NEAR * abs(region.corners).max(initial=1))
         self._near = tall(replace(scaled.problem, region=region))
         seeds = seed_points(scaled, region)
         if scaled.modes is not None and self._near.n < self._near.S.shape[1]:  # exact values would cost too much

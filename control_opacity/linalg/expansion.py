@@ -33,6 +33,11 @@ class Expansion(NamedTuple):
     remainder: Array
     slack: Array
 
+    @classmethod
+    def empty(cls, count: int, signals: int) -> Expansion:
+        """Return expansions of a kernel that holds nothing."""
+        return cls(*np.zeros((2, count, signals, 0)), np.zeros((count, signals)), np.zeros(count))
+
     def take(self, where: Array | slice) -> Expansion:
         """Return the expansions at these positions."""
         return Expansion(*(part[where] for part in self))
@@ -45,12 +50,11 @@ def expand(frames: Frames, radius: Array, leading: int) -> Iterator[tuple[Array,
     enclosure wrong. The rows that vanish at the centre always go. Where the series then diverges, so do
     those that may vanish elsewhere in the disk: this covers the zeros of the fixed rows, where the kernel jumps.
     """
-    K, right, out, uncertainty = frames
+    K, right = frames[:2]
     count, rows, columns = K.shape
-    right, out = (np.broadcast_to(part, (count, *part.shape[-2:])) for part in (right, out))
     U, sigma, Vh = np.linalg.svd(K, full_matrices=rows < columns)
     regular = sigma > RANK_TOLERANCE * sigma[:, :1]
-    steady = MOVING_ROW * sigma > radius[:, None] * length(adjoint(U[:, : right.shape[1]]) @ right)
+    steady = MOVING_ROW * sigma > radius[:, None] * length(adjoint(U[:, : right.shape[-2]]) @ right)
     wanted = np.ones(count, bool)
     for kept in (regular, regular & steady):
         free = np.pad(~kept, ((0, 0), (0, columns - sigma.shape[1])), constant_values=True)
@@ -60,9 +64,8 @@ def expand(frames: Frames, radius: Array, leading: int) -> Iterator[tuple[Array,
             weights = (kept / (sigma + TINY))[where, :, None]
             inverse = adjoint(Vh[where, : sigma.shape[1]] * weights) @ adjoint(U[where])
             null = adjoint(Vh[where][free[where]].reshape(len(where), t, columns))
-            part = Frames(K[where], right[where], out[where], None if uncertainty is None else uncertainty[where])
             with np.errstate(all="ignore"):  # a series that diverges may overflow, and is then left out
-                valid, expansion = _enclose(part, null, inverse, radius[where], leading)
+                valid, expansion = _enclose(frames.take(where), null, inverse, radius[where], leading)
             wanted[where[valid]] = False
             if valid.any():
                 yield where[valid], expansion.take(valid), kept is regular
@@ -77,9 +80,9 @@ def _enclose(frames: Frames, null: Array, Y: Array, radius: Array, leading: int)
     series in d. The defect and the uncertainty feed back into it, and are bounded entry by entry.
     """
     K, right, out, uncertainty = frames
-    n, rows, t, r = right.shape[1], K.shape[1], null.shape[-1], radius[:, None, None]
-    Q, R = np.linalg.qr(out[:, :leading] @ null)
-    projection = adjoint(Q) @ out[:, :leading]
+    n, rows, t, r = right.shape[-2], K.shape[1], null.shape[-1], radius[:, None, None]
+    Q, R = np.linalg.qr(out[:leading] @ null)
+    projection = adjoint(Q) @ out[:leading]
     k0 = null @ np.linalg.inv(R + TINY * np.eye(t))
     bordered, inverse = np.concatenate([K, projection], 1), np.concatenate([Y - k0 @ (projection @ Y), k0], 2)
     identity = np.eye(K.shape[-1])

@@ -34,6 +34,10 @@ class Frames(NamedTuple):
     out: Array
     uncertainty: Array | None = None
 
+    def take(self, where: Array) -> Frames:
+        """Return the frames at these positions."""
+        return self._make(part[where] if part is not None and part.ndim == 3 else part for part in self)
+
 
 @dataclass(frozen=True, eq=False)
 class Kernel:

@@ -78,6 +78,12 @@ def zero_structure(S: Array, n: int, tol: float | None = None) -> ZeroStructure:
     return ZeroStructure(np.sort(zeros) * system.unit, bool(dual), np.sort(modes.candidates) * system.unit)
 
 
+def has_zeros_everywhere(S: Array, n: int) -> bool:
+    """Return `ZeroStructure.everywhere`, which needs no eigenvalues."""
+    system = Equilibrated(S, n, None)
+    return square_down(system.S, n, system.tol).surplus_inputs
+
+
 def has_zero(S: Array, n: int, tol: float | None = None) -> bool:
     """Return whether the weakly unobservable subspace is non-trivial."""
     system = Equilibrated(S, n, tol)
@@ -170,7 +176,8 @@ class Modes:
     def leak(self) -> float:
         """How much the surplus outputs see of the unseen modes taken together."""
         surplus = self._squared.tall[self._squared.n + self._squared.rank :]
-        return float(np.linalg.norm(surplus @ self.vectors)) if len(surplus) else 0.0
+        several = (self.zeros[self.unseen].imag >= 0).sum() > 1
+        return float(np.linalg.norm(surplus @ self.vectors)) if len(surplus) and several else 0.0
 
 
 class Equilibrated:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 from typing import NamedTuple
 
@@ -95,7 +96,7 @@ class Region:
         s = s.real + 0j if self.real else s
         if not self.boundaries:
             return s
-        options = [s] + [np.full_like(s, corner) for corner in self.corners()]
+        options = [s] + [np.full_like(s, corner) for corner in self.corners]
         for a, _, c, center in self.boundaries:
             if a:
                 offset = np.where(s == center, 1, s - center)
@@ -106,8 +107,9 @@ class Region:
         best = np.where(self.contains(stack), abs(stack - s), np.inf).argmin(0)
         return np.take_along_axis(stack, best[None], 0)[0]
 
+    @cached_property
     def corners(self) -> Array:
-        """Return the points of the region where an edge meets the real axis or another edge.
+        """The points of the region where an edge meets the real axis or another edge.
 
         A region with boundaries is empty exactly when it has no corner.
         """

@@ -104,7 +104,7 @@ def parse_region(region: Any, dt: float | None) -> Region:
         point = Region(point=complex(points[0].real) if real else points[0])
         if area.contains(points[0]) and point.contains(np.array(points)).all():
             return point
-    elif len(area.boundaries) < 2 or area.corners().size:
+    elif len(area.boundaries) < 2 or area.corners.size:
         return area
     raise ValueError(
         f"the region {region!r} is empty: the zero must lie in all its parts at once; "

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._typing import Array
 from ..problem.problem import Cause, Problem, Verdict
+from ..problem.region import Boundary, Region
 from .local.descent import Candidate
 from .local.finish import EQUAL, finished
 from .local.search import race, search
@@ -43,11 +44,14 @@ class Incumbent:
         self.verdict = verdict or Verdict("not_found", cause="no_candidate")
         problem, region = scaled.problem, scaled.problem.region
         self._unbounded = scaled.only_points is None and region.radius == np.inf
-        self._size = abs(region.corners()).max(initial=1)
-        self._near, self._far = (
-            replace(problem, region=region.within(reach * self._size)) if self._unbounded else problem
-            for reach in (NEAR, HORIZON)
-        )
+        self._size = abs(region.corners).max(initial=1)
+        self._near = self._far = problem
+        if self._unbounded:
+            hole = Boundary.disk(NEAR * self._size / 2).flipped()
+            self._near = replace(problem, region=region.within(NEAR * self._size))
+            self._far = replace(
+                problem, region=Region((*region.boundaries, hole), region.real).within(HORIZON * self._size)
+            )
 
     @property
     def cost(self) -> float:
@@ -100,6 +104,6 @@ class Incumbent:
 
     def _unattained(self, limit: float, cause: Cause) -> Verdict:
         scaled = self.scaled
-        reach = abs(np.concatenate([scaled.poles, scaled.problem.region.corners()])).max()
+        reach = abs(np.concatenate([scaled.poles, scaled.problem.region.corners])).max()
         radius = 2 * scaled.unit * (reach if reach > 1e-3 else 1)
         return Verdict("unattained", limit * scaled.gain, cause=cause, radius=float(radius))

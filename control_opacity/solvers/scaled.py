@@ -13,7 +13,7 @@ from ..linalg.kernel import RANK_TOLERANCE
 from ..linalg.modes import Modes
 from ..linalg.scaling import equilibrate
 from ..linalg.stacks import TINY, length, power_of_two
-from ..linalg.zeros import ZeroStructure, zero_structure
+from ..linalg.zeros import ZeroStructure, has_zeros_everywhere, zero_structure
 from ..problem.problem import Problem
 
 #: A simple zero of equilibrated data is taken to be this accurate, and zeros this close may be a multiple one.
@@ -21,6 +21,9 @@ ZERO_ACCURACY, CLUSTER = 1e-9, 1e-3
 
 #: From this many states on, a dense factorization at every point of the plane costs too much.
 LARGE = 32
+
+#: From this many on, eigenvalue problems take most of the time, and those that are a luxury are left out.
+HUGE = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +108,10 @@ class Scaled:
 
         Every zero that a perturbation can bring about is one of them, unless they lie everywhere.
         """
-        return zero_structure(np.hstack([self.problem.S, self.problem.structure.E]), self.problem.n)
+        S, n = np.hstack([self.problem.S, self.problem.structure.E]), self.problem.n
+        if n >= HUGE and has_zeros_everywhere(S, n):  # the isolated ones are then only seeds
+            return ZeroStructure(np.zeros(0, complex), True, np.zeros(0, complex))
+        return zero_structure(S, n)
 
 
 def independent_columns(M: Array) -> tuple[Array, int]:

@@ -8,7 +8,7 @@ from .._typing import Array
 from ..linalg.stacks import EPS, difference
 from ..linalg.zeros import default_tolerance, kernel_vector, zero_structure
 from ..problem.problem import Verdict
-from .scaled import Scaled
+from .scaled import HUGE, Scaled
 
 #: The largest residual, relative to the unperturbed and equilibrated data. It is this far above the
 #: rounding unit because the perturbation may be much larger than the plant.
@@ -60,7 +60,7 @@ def verify(scaled: Scaled, theta: Array, zero: complex) -> Verdict:
     if not problem.region.contains(zero, scale=EPS * scaled.unit):
         return rejected(f"the zero {zero:.6g} lies outside the region")
     changed = difference(problem.S, delta)
-    vector, _ = kernel_vector(changed, n, zero)
+    vector, residual = kernel_vector(changed, n, zero)
 
     rows, columns = scaled.rows[:, None], scaled.columns
     v = vector / columns
@@ -68,17 +68,24 @@ def verify(scaled: Scaled, theta: Array, zero: complex) -> Verdict:
     shift = np.pad(zero / scaled.unit * v[:n], (0, len(rows) - n))
     size = 1 + abs(shift).max()
     after, before = (abs((rows * S * columns) @ v - shift).max() / size for S in (changed, problem.S))
+    tolerance = default_tolerance(changed)
     rounding = EPS * abs(rows * delta * columns).max() / size
     if not after <= RESIDUAL:
         return rejected(f"the pencil keeps its rank at {zero:.6g}, with a residual of {after:.1e}")
-    if before < SIGNIFICANT * max(rounding, after * (after > default_tolerance(changed))):
+    if before < SIGNIFICANT * max(rounding, after * (after > tolerance)):
         return rejected("the perturbation is so large, or the zero so far out, that rounding alone drops the rank")
     if not abs(v[:n]).max() > SIGNIFICANT * EPS:
         return rejected("the perturbation cancels an input, and hides no state")
-    found = zero_structure(changed, n)
-    if not (found.everywhere or (abs(found.zeros - zero) <= CLUSTER * (abs(zero) + scaled.unit)).any()):
+    beyond_doubt = n >= HUGE and 10 * max(after, residual) < tolerance < before / SIGNIFICANT
+    if not (beyond_doubt or _among_zeros(changed, n, zero, scaled.unit)):
         return rejected(f"the perturbed plant has no zero at {zero:.6g} that holds to rounding")
     return Verdict("solved", problem.cost(theta), 0.0, theta, complex(zero), vector)
+
+
+def _among_zeros(S: Array, n: int, zero: complex, unit: float) -> bool:
+    """Ask the analysis, which knows the zeros that rounding invents where the transfer matrix has faded."""
+    found = zero_structure(S, n)
+    return found.everywhere or bool((abs(found.zeros - zero) <= CLUSTER * (abs(zero) + unit)).any())
 
 
 def parameters_of(scaled: Scaled, delta: Array) -> Array | None:

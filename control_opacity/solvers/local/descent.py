@@ -17,6 +17,9 @@ from .objective import smooth_square
 #: The first barrier weight, relative to the squared norm. Larger ones smooth distinct minima into one.
 FIRST_BARRIER = 0.03
 
+#: A squared singular value below this share of the largest adds nothing to the barrier's gap.
+IDLE = 1e-3
+
 #: A descent ends when the squared norm is within this share of its local minimum.
 CONVERGED = 2e-10
 
@@ -67,7 +70,7 @@ class Candidate(NamedTuple):
 
 
 class _Runners(NamedTuple):
-    """The state of each descent beside its point: as in `newton_step`, and the spectra now and a step before, and the least."""
+    """The state of each descent beside its point: as in `newton_step`, and the spectra now and before, and the best."""
 
     mu: Array
     Z: Array
@@ -80,7 +83,7 @@ class _Runners(NamedTuple):
 
 def descend(problem: Problem, starts: Points, to_beat: float = np.inf, most: int | None = None) -> list[Candidate]:
     """Return local minima reached from the `most` best starts, best first, but for those that cannot win."""
-    points, tangents = restore(problem, starts, 10, FEASIBLE)
+    points, tangents = restore(problem, starts, 10, np.full(len(starts.s), FEASIBLE))
     squares = _squares(problem, points.theta)
     feasible = np.flatnonzero(_on_constraints(tangents, FEASIBLE))
     chosen = feasible[favourites(squares[feasible, 0], points.movable[feasible, 1])[:most]]
@@ -88,7 +91,9 @@ def descend(problem: Problem, starts: Points, to_beat: float = np.inf, most: int
     structure, ones = problem.structure, np.ones(len(chosen))
     Z = np.zeros((len(chosen), len(structure.pattern), len(structure.pattern)))
     history = np.zeros((len(chosen), 0 if is_small(structure) else 6, structure.size))
-    runners = _Runners(FIRST_BARRIER * ones, Z, 0.5 * ones, history, squares, squares, squares[:, 0])
+    runners = _Runners(
+        min(FIRST_BARRIER, 0.3 / len(structure.pattern)) * ones, Z, 0.5 * ones, history, squares, squares, squares[:, 0]
+    )
     found: list[Candidate] = []
     for count in range(MOST_STEPS):
         if not len(points.s):
@@ -104,7 +109,7 @@ def descend(problem: Problem, starts: Points, to_beat: float = np.inf, most: int
         # The model is trusted near a minimum. Elsewhere a start has a few steps in which to catch up.
         hope = np.where(left < 0.2, 1 - 2 * left, 1 / (1 + (PATIENCE / (count + 1)) ** 3))
         going = ~done & (np.minimum(hope * cost, record) <= lead) & _distinct(points, cost, left, tangents.units[:, -2])
-        for index in np.flatnonzero(done):
+        for index in np.flatnonzero(done).tolist():
             found.append(Candidate.at(problem, points, tangents, index, cost[index]))
         if not going.all():
             points, tangents, runners = take(points, going), take(tangents, going), take(runners, going)
@@ -141,7 +146,7 @@ def _iterate(
     runners = choose(accepted, moved, runners)
     left = (
         2 * step.gain
-        + runners.mu * min(problem.structure.pattern.shape)
+        + runners.mu * (squares > IDLE * squares[:, :1]).sum(1)
         + np.where(accepted, np.maximum(then - now, 0), 0)
     )
     runners = runners._replace(Z=step.Z, radius=radius, history=history)

@@ -29,7 +29,9 @@ STEPS = 12
 def polished(problem: Problem, theta: Array, s: complex, x: Array, free: Array | bool = True) -> Candidate:
     """Move the `free` parameters and the zero as little as it takes to make the rank drop exact."""
     problem = tall(problem)
-    points, tangents = restore(problem, points_at(problem, theta[None], np.array([s]), x[None]), STEPS, 0.0, free)
+    points, tangents = restore(
+        problem, points_at(problem, theta[None], np.array([s]), x[None]), STEPS, np.zeros(1), free
+    )
     return Candidate.at(problem, points, tangents, 0, problem.cost(points.theta[0]))
 
 

@@ -23,17 +23,19 @@ def first_order_starts(problem: Problem, modes: Modes, seeds: Array, count: int)
     At each seed, the transfer matrix H is to annihilate its weakest input u. With U for the directions that
     the other inputs cannot reach, that is ``U' H u = 0``, and both X and s enter it linearly to first order.
     """
-    parts = [_linearised(problem, modes, seeds[part]) for part in chunks(len(seeds), problem.S.size // 4)]
+    S, n, structure = problem.S, problem.n, problem.structure
+    blocks = modes.W @ S[:n, n:], S[n:, :n] @ modes.V, modes.W @ structure.E[:n], structure.G[:, :n] @ modes.V
+    parts = [_linearised(problem, modes, blocks, seeds[part]) for part in chunks(len(seeds), len(S) * (len(S) - n))]
     promise, s, x, left, z = map(np.concatenate, zip(*parts))
     best = promise.argsort(kind="stable")[:count]
-    theta = np.array([problem.structure.project(np.outer(left[index], z[index]).real) for index in best])
-    return Starts(promise[best], theta, problem.region.nearest(s[best]), x[best])
+    theta = np.array([structure.project(np.outer(left[index], z[index]).real) for index in best])
+    return Starts(promise[best], theta, problem.region.nearest(s[best]), x[best] @ modes.V.T)
 
 
-def _linearised(problem: Problem, modes: Modes, seeds: Array) -> tuple[Array, ...]:
+def _linearised(problem: Problem, modes: Modes, blocks: tuple[Array, ...], seeds: Array) -> tuple[Array, ...]:
     S, n, structure = problem.S, problem.n, problem.structure
     s, p = seeds + OFF_POLE * (1 + abs(seeds)), S.shape[1] - n
-    b, c = modes.W @ S[:n, n:], S[n:, :n] @ modes.V
+    b, c, e, g = blocks  # B, C, E and G in modal coordinates
     response = modes.resolve(s, b)
     H = S[n:, n:] + c @ response
     real = seeds.imag == 0
@@ -45,9 +47,8 @@ def _linearised(problem: Problem, modes: Modes, seeds: Array) -> tuple[Array, ..
     y = modes.resolve(s, c.T @ U - gauge[..., None] * residual[:, None], transposed=True).swapaxes(1, 2)
     by_s, drift = times(y, x), modes.resolve(s, x[..., None])[..., 0]
     reach = length(x) / (length(drift - x * (gauge * drift).sum(1, keepdims=True)) + TINY)
-    x = x @ modes.V.T
-    y = np.dstack([(y.reshape(-1, n) @ modes.W).reshape(y.shape), U.swapaxes(1, 2)])
-    left, z = (y.reshape(-1, len(S)) @ structure.E).reshape(*y.shape[:2], -1), np.hstack([x, u]) @ structure.G.T
+    left = (y.reshape(-1, n) @ e).reshape(*y.shape[:2], -1) + U.swapaxes(1, 2) @ structure.E[n:]
+    z = x @ g.T + u @ structure.G[:, n:].T
 
     # The real equations are the parts of ``residual = left X z + by_s ds``; this is the Gram matrix of their gradients.
     left, by_s, residual = (np.concatenate([part, -1j * part], 1) for part in (left, by_s, residual))

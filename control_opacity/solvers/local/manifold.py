@@ -111,31 +111,46 @@ def confine(problem: Problem, points: Points) -> Points:
         axis = replace(region, real=True)
         moved = np.where(points.movable[:, 1], region.nearest(s), axis.nearest(s))
         edge = np.column_stack([boundary.excess(moved) > -1e-9 * abs(moved) - TINY for boundary in region.boundaries])
-        left = outside.any(1)
+        left = np.any(outside, axis=1).reshape(-1)
         return points._replace(s=np.where(left, moved, s), held=np.where(left[:, None], edge, points.held))
     return points
 
 
 def restore(
-    problem: Problem, points: Points, steps: int, tolerance: Array | float, free: Array | bool = True
+    problem: Problem, points: Points, steps: int, tolerance: Array, free: Array | bool = True
 ) -> tuple[Points, Tangents]:
     """Take at least two and at most `steps` Gauss-Newton steps, until the errors are below `tolerance`.
 
     Only the parameters marked `free` move.
     """
-    previous = np.zeros(len(points.s))
-    for count in range(steps):
-        tangents, correction = _linearise(problem, points, free)
-        size = length(correction)
-        moved = advance(points, correction / np.maximum(2 * size, 1)[:, None] * tangents.units)
-        points = confine(problem, _rebordered(problem, moved, tangents.inverse))
-        # Newton's next step would be `size` times the square of the last contraction.
-        contraction = np.minimum(size / (previous + TINY), 1)
-        error = tangents.error + size * contraction**2 + abs(points.s - moved.s) / (tangents.units[:, -2] + TINY)
-        previous = size
-        if count and ((error <= tolerance + tangents.noise).all() or problem.clock.expired):
+    points, tangents, size = _correct(problem, points, np.zeros(len(tolerance)), free)
+    points, tangents, size = _correct(problem, points, size, free)
+    for _ in range(steps - 2):
+        where = np.flatnonzero(~(tangents.error <= tolerance + tangents.noise))
+        if not len(where) or problem.clock.expired:
             break
-    return points, tangents._replace(error=error)
+        moved, linearised, size[where] = _correct(problem, take(points, where), size[where], free)
+        points, tangents = _put(points, where, moved), _put(tangents, where, linearised)
+    return points, tangents
+
+
+def _correct(problem: Problem, points: Points, previous: Array, free: Array | bool) -> tuple[Points, Tangents, Array]:
+    """Take one step, and return its size too."""
+    tangents, correction = _linearise(problem, points, free)
+    size = length(correction)
+    moved = advance(points, correction / np.maximum(2 * size, 1)[:, None] * tangents.units)
+    points = confine(problem, _rebordered(problem, moved, tangents.inverse))
+    # Newton's next step would be `size` times the square of the last contraction.
+    contraction = np.minimum(size / (previous + TINY), 1)
+    error = tangents.error + size * contraction**2 + abs(points.s - moved.s) / (tangents.units[:, -2] + TINY)
+    return points, tangents._replace(error=error), size
+
+
+def _put(batch: _Batch, where: Array, members: _Batch) -> _Batch:
+    parts = [part.copy() for part in batch]
+    for part, new in zip(parts, members):
+        part[where] = new
+    return type(batch)(*parts)
 
 
 def advance(points: Points, step: Array) -> Points:

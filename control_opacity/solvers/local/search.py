@@ -30,6 +30,9 @@ STEP_WORK, LARGE_STEP_WORK = 1e7, 2e7
 #: The arithmetic spent on exact values at the seeds of a large plant.
 SEED_WORK = 2e7
 
+#: A first-order guess at a norm is seldom too high by this factor.
+MISJUDGED = 10
+
 
 def search(
     problem: Problem, seeds: Array, to_beat: float = np.inf, effort: float = 1, modes: Modes | None = None
@@ -49,8 +52,12 @@ def search(
     if modes is not None and problem.n < problem.S.shape[1] <= len(problem.S):
         affordable = int(effort * SEED_WORK / (size + (len(structure.G) + structure.E.shape[1]) ** 3))
         screened = first_order_starts(problem, modes, seeds, max(affordable, 3 * count))
+        hopeful = screened.promise < MISJUDGED * min(screened.promise[0], to_beat)
+        if not hopeful.any() and not affordable:
+            return []
+        screened = Starts(*(part[hopeful] for part in screened))
         if suits(problem):
-            return _by_projection(problem, screened.s[: 3 * count], to_beat)
+            return _by_projection(problem, Starts(*(part[: 3 * count] for part in screened)), to_beat)
         seeds = seeds if len(seeds) <= affordable else screened.s[:affordable]
         pools.append(Starts(*(part[: count if affordable else 2 * count] for part in screened)))
     if len(seeds):
@@ -70,11 +77,12 @@ def _exact_starts(problem: Problem, seeds: Array, effort: float) -> Starts:
     return starts
 
 
-def _by_projection(problem: Problem, seeds: Array, to_beat: float) -> list[Candidate]:
+def _by_projection(problem: Problem, starts: Starts, to_beat: float) -> list[Candidate]:
     found: list[Candidate] = []
-    for seed in seeds:
-        if not problem.clock.expired:
-            found += projected_minimum(problem, seed, min([to_beat] + [best.cost for best in found]), search)
+    for promise, seed in zip(starts.promise, starts.s):
+        best = min([to_beat] + [candidate.cost for candidate in found])
+        if promise < MISJUDGED * best and not problem.clock.expired:
+            found += projected_minimum(problem, seed, best, search)
     return sorted(found, key=lambda candidate: candidate.cost)
 
 

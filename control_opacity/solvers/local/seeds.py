@@ -21,7 +21,7 @@ def seed_points(scaled: Scaled, region: Region) -> Array:
     points = points[np.isfinite(points)]
     spread = max(abs(poles).max(), 1e-3)
     outward = spread * 10.0 ** np.arange(1, np.log10(region.radius / spread), 2)
-    points = np.concatenate([points, points.real, spread * FILLERS, outward, -outward, region.corners()])
+    points = np.concatenate([points, points.real, spread * FILLERS, outward, -outward, region.corners])
     return _distinct(np.concatenate([scaled.fixed.zeros[region.contains(scaled.fixed.zeros)], region.nearest(points)]))
 
 

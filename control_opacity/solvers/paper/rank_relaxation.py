@@ -167,7 +167,7 @@ def _structured(scaled: Scaled) -> tuple[Array, complex] | None:
     rectangle = replace(problem, structure=structure.rectangle())
     answer = default_answer(rectangle)
     if answer is None and region.radius == np.inf:
-        reach = START_REACH * abs(np.concatenate([scaled.unit * scaled.poles, region.corners()])).max()
+        reach = START_REACH * abs(np.concatenate([scaled.unit * scaled.poles, region.corners])).max()
         answer = default_answer(replace(rectangle, region=region.within(reach or scaled.unit)))
     if answer is None:
         return None

@@ -98,7 +98,7 @@ def ray_sweep(
         return best.answer
 
     if region.radius == np.inf:
-        region = region.within(REACH * abs(region.corners()).max(initial=1))
+        region = region.within(REACH * abs(region.corners).max(initial=1))
     sets = LevelSets(scaled.problem)
     first = scaled.poles if start is None else np.array([complex(start) / scaled.unit])
     first = region.nearest(first.real + 1j * abs(first.imag))

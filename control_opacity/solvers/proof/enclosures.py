@@ -13,6 +13,7 @@ from ...linalg.expansion import Expansion, expand
 from ...linalg.kernel import Frames, Kernel
 from ...linalg.modal_frames import ModalFrames
 from ...linalg.modes import Modes
+from ...linalg.small_gain import keeps_rank
 from ...linalg.stacks import chunks, length
 
 #: About the nanoseconds that any cell takes.
@@ -38,7 +39,7 @@ class Enclosures:
         self.kernel, self.signals, self.gap, self.work = kernel, signals, gap, 0.0
         self.leading = len(kernel.w) + len(kernel.z)
         self.anchors: list[Anchor] = []
-        self.modal = None
+        self.modal, self.screened = None, modes is not None and not kernel.inverted
         others = sum(kernel.S.shape) - 2 * kernel.n + len(kernel.z)
         if modes is not None and 2 * (others + len(modes.core)) < kernel.n and modes.errors[1] < 1:
             self.modal = ModalFrames(kernel, signals, modes)
@@ -49,10 +50,15 @@ class Enclosures:
             for part in chunks(len(positions), 4 * columns**2 + 2 * self.kernel.n):
                 yield None
                 chunk = positions[part]
-                self.work += len(chunk) * (CELL_WORK + 16 * columns**3 + 100 * self.kernel.n)
-                for found, expansion, whole in expand(
-                    frames(centres[chunk], radius[chunk]), radius[chunk], self.leading
-                ):
+                stack = frames(centres[chunk], radius[chunk])
+                self.work += len(chunk) * (CELL_WORK + 100 * self.kernel.n)
+                if self.screened:
+                    clear = keeps_rank(stack, radius[chunk], len(self.kernel.w), self.leading)
+                    yield chunk[clear], Expansion.empty(clear.sum(), len(factors)), True
+                    self.work += len(chunk) * len(stack.K[0]) ** 3
+                    chunk, stack = chunk[~clear], stack.take(~clear)
+                self.work += len(chunk) * 16 * columns**3
+                for found, expansion, whole in expand(stack, radius[chunk], self.leading):
                     yield chunk[found], expansion, whole
 
     def _sources(
@@ -74,7 +80,7 @@ class Enclosures:
     def _add_anchor(self, centres: Array, radius: Array, factors: Array) -> bool:
         """Add an anchor where the modal error matters most among a sample of the disks, if it matters anywhere."""
         near = [abs(centres - anchor.centre) < anchor.radius + 3 * radius for anchor in self.anchors]
-        sample = np.flatnonzero((radius < ANCHORED_RADIUS) & ~np.any([radius < 0, *near], 0))
+        sample = np.flatnonzero((radius < ANCHORED_RADIUS) & ~np.any([radius < self.gap * 1e-6, *near], 0))
         sample = sample[:: 1 + len(sample) // 16]
         if self.modal is None or not len(sample):
             return False
@@ -83,7 +89,9 @@ class Enclosures:
         for found, expansion, _ in expand(self.modal.frames(*disks, factors), disks[1], self.leading):
             remainder[found] = length(expansion.remainder[:, : self.leading])
         error, whole = remainder.reshape(2, -1)
-        error = np.where(np.isfinite(whole) & (error > TOLERATED * np.maximum(whole, self.gap)), error, 0)
+        error = np.where(
+            np.isfinite(whole) & (error > TOLERATED * whole.max(initial=self.gap, where=np.isfinite(whole))), error, 0
+        )
         if error.any():
             self.anchors.append(Anchor.at(self.kernel, self.signals, centres[sample[error.argmax()]]))
         return bool(error.any())
