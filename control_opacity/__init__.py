@@ -6,10 +6,9 @@ it adds each function whose first argument is a system to `control.StateSpace`,
 as a method, and changes nothing else in python-control.
 """
 
-import contextlib as _contextlib
-
 import control as _control
 
+from .analysis import invariant_zeros, is_opaque, weakly_unobservable_subspace
 from .distance import OpacityWarning, affine_perturbation, opacity_distance, structured_perturbation
 from .explore.distance_map import DistanceMap, distance_map
 from .explore.masking import MaskingResponse, indistinguishable, masking_response, recoverable_states
@@ -19,15 +18,7 @@ from .problem.masks import Structured
 from .problem.problem import Problem
 from .problem.region_forms import Disk
 from .result import OpacityResult
-
-with _contextlib.suppress(ModuleNotFoundError):
-    from .analysis import invariant_zeros, is_opaque, weakly_unobservable_subspace
-
-    for _method in (invariant_zeros, is_opaque, weakly_unobservable_subspace):
-        setattr(_control.StateSpace, _method.__name__, _method)
-
-with _contextlib.suppress(ModuleNotFoundError):
-    from .solvers.registry import available_methods, register_method
+from .solvers.registry import available_methods, register_method
 
 __version__ = "0.1.0"
 
@@ -60,10 +51,13 @@ for _function in (
     affine_perturbation,
     distance_map,
     indistinguishable,
+    invariant_zeros,
+    is_opaque,
     masking_response,
     opacity_distance,
     recoverable_states,
     select_entries,
     structured_perturbation,
+    weakly_unobservable_subspace,
 ):
     setattr(_control.StateSpace, _function.__name__, _function)

@@ -10,8 +10,9 @@ from typing import Any
 import control as ct
 
 from ._typing import Norm
+from .problem.checks import check_switch
 from .problem.masks import Structured
-from .problem.question import check_switch, pose
+from .problem.question import pose
 from .progress import running_clock
 from .result import OpacityResult, make_result
 from .solvers.dispatch import solve

@@ -51,10 +51,22 @@ def block_slices(name: str, n: int) -> tuple[slice, slice]:
     return states if name in "AB" else signals, states if name in "AC" else signals
 
 
+def block_of(row: int, column: int, n: int) -> str:
+    """Return the name of the block that holds an entry of the system matrix."""
+    return BLOCKS[2 * int(row >= n) + int(column >= n)]
+
+
 def read_only(array: Array) -> Array:
     """Lock an array that the package owns, and return it."""
     array.flags.writeable = False
     return array
+
+
+def lock_arrays(holder: object) -> None:
+    """Lock every array among the attributes of a result."""
+    for value in vars(holder).values():
+        if isinstance(value, np.ndarray):
+            read_only(value)
 
 
 class Signals(NamedTuple):

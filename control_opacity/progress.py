@@ -1,11 +1,11 @@
-"""The progress bar of a long run."""
+"""The progress bars of long runs: against a time limit, or over work that can be counted."""
 
 from __future__ import annotations
 
 import sys
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from numbers import Real
 from typing import Any
@@ -24,6 +24,15 @@ def someone_watches() -> bool:
     if ipython is not None and hasattr(ipython.get_ipython(), "kernel"):
         return True
     return hasattr(sys.stderr, "isatty") and sys.stderr.isatty()
+
+
+def _new_bar(text: str, total: float | None, layout: str, *, initial: float = 0, delay: float = 0) -> Any:
+    """Open a bar that leaves no trace. tqdm is loaded only now, since most runs never show one."""
+    with warnings.catch_warnings():  # in a notebook without widgets, tqdm complains and then falls back to text
+        warnings.simplefilter("ignore")
+        from tqdm.auto import tqdm
+
+    return tqdm(desc=text, total=total, bar_format=layout, initial=initial, delay=delay, leave=False, miniters=0)
 
 
 class _Bar:
@@ -48,15 +57,11 @@ class _Bar:
         self.bar.update(min(elapsed, self.seconds) - self.bar.n)
 
     def _open(self, state: str) -> Any:
-        with warnings.catch_warnings():  # in a notebook without widgets, tqdm complains and then falls back to text
-            warnings.simplefilter("ignore")
-            from tqdm.auto import tqdm
-
         limited = 0 < self.seconds < np.inf
         layout = "{desc} |{bar}| {n:.0f} of at most {total:g} s" if limited else "{desc}, {n:.0f} s"
         elapsed = min(time.monotonic() - self.start, self.seconds)
         total = self.seconds if limited else None
-        return tqdm(desc=state, total=total, initial=elapsed, bar_format=layout, leave=False, miniters=0)
+        return _new_bar(state, total, layout, initial=elapsed)
 
 
 @contextmanager
@@ -71,3 +76,13 @@ def running_clock(time_limit: float | None, progress: bool) -> Iterator[Clock]:
     finally:
         if listener.bar is not None:
             listener.bar.close()
+
+
+@contextmanager
+def counting(what: str, total: int, wanted: bool) -> Iterator[Callable[[float], Any]]:
+    """Yield a function that adds to the work done. A long run shows a bar, if someone watches."""
+    if not (wanted and someone_watches()):
+        yield lambda done: None
+        return
+    with _new_bar(what, total, "{desc} {percentage:3.0f}% |{bar}| {elapsed}", delay=DELAY) as bar:
+        yield bar.update

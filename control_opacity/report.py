@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ._typing import Array
-from .plant import BLOCKS, Plant
+from .plant import Plant, block_of
 
 if TYPE_CHECKING:
     from .result import OpacityResult
@@ -33,10 +33,15 @@ def number(value: complex) -> str:
     return f"{value:.{DIGITS}g}" if value.imag else f"{value.real + 0.0:.{DIGITS}g}"
 
 
+def norm_name(result: OpacityResult) -> str:
+    """Return the norm that was minimised, in words."""
+    return "spectral norm" if result.norm == 2 else "Frobenius norm"
+
+
 def headline(result: OpacityResult) -> str:
     """Return the distance and its norm, in one line."""
-    norm = "spectral" if result.norm == 2 else "Frobenius"
-    return f"Opacity distance{' of the transposed plant' * result.dual}: {number(result.distance)} ({norm} norm)"
+    whose = " of the transposed plant" * result.dual
+    return f"Opacity distance{whose}: {number(result.distance)} ({norm_name(result)})"
 
 
 def _facts(result: OpacityResult) -> list[tuple[str, str]]:
@@ -65,7 +70,7 @@ def _changes(plant: Plant, delta: Array | None) -> tuple[str, list[tuple[str, st
     rows, columns = plant.states.labels + plant.outputs.labels, plant.states.labels + plant.inputs.labels
     changes = []
     for row, column in zip(*np.unravel_index(shown, delta.shape)):
-        block = BLOCKS[2 * int(row >= plant.n) + int(column >= plant.n)]
+        block = block_of(row, column, plant.n)
         changes.append((f"{block}[{rows[row]}, {columns[column]}]", *_step(plant.S[row, column], delta[row, column])))
     if len(shown) < len(changed):
         return f"The {len(shown)} largest of {len(changed):,} changed entries (delta has all)", changes

@@ -7,12 +7,11 @@ from functools import cached_property
 from typing import Any
 
 import control as ct
-import numpy as np
 
 from . import report
 from ._typing import Array, Norm, Status
 from .messages import explain, is_certified
-from .plant import Plant, read_only
+from .plant import Plant, lock_arrays
 from .problem.problem import Verdict
 from .problem.question import Question
 from .stability import input_is_bounded, is_stable
@@ -86,9 +85,7 @@ class OpacityResult:
     _plant: Plant
 
     def __post_init__(self) -> None:
-        for value in vars(self).values():
-            if isinstance(value, np.ndarray):
-                read_only(value)
+        lock_arrays(self)
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         # Through the constructor, which locks the arrays again, and without the cached systems, which do not pickle.

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any, Literal
 
 import control as ct
@@ -14,18 +13,17 @@ from .._typing import Array, Norm
 from ..distance import OpacityWarning
 from ..linalg.kernel import RANK_TOLERANCE
 from ..linalg.stacks import chunks
-from ..plant import read_only
-from ..problem.checks import real_matrix
+from ..plant import lock_arrays
+from ..problem.checks import check_count, check_switch, real_matrix
 from ..problem.limits import Limit
 from ..problem.problem import Clock, Problem
-from ..problem.question import Question, check_switch, pose
+from ..problem.question import Question, pose
 from ..problem.region import Region
 from ..problem.region_forms import LARGEST_SIZE
-from ..progress import running_clock
+from ..progress import counting, running_clock
 from ..result import OpacityResult, make_result
 from ..solvers.dispatch import solve
 from ..solvers.scaled import Scaled
-from .distance_map_progress import counting
 from .distance_map_values import PointValues
 
 #: The default points along each side: the most up to this many states, then fewer so that the time stays in seconds.
@@ -89,9 +87,7 @@ class DistanceMap:
     _axis_is_exact: bool
 
     def __post_init__(self) -> None:
-        for value in vars(self).values():
-            if isinstance(value, np.ndarray):
-                read_only(value)
+        lock_arrays(self)
 
     def __repr__(self) -> str:
         return f"<DistanceMap of {self.result._plant.name}, {len(self.real)} x {len(self.imag)}: {self.description}>"
@@ -213,10 +209,7 @@ def distance_map(
     check_switch(progress, "progress")
     limits = _limits(real, "real"), _limits(imag, "imag")
     if points is not None:
-        if not isinstance(points, Integral) or isinstance(points, bool):
-            raise TypeError(f"points must be an integer, the number along each side of the grid, not {points!r}")
-        if points < 2:
-            raise ValueError(f"points is the number along each side of the grid, and must be at least 2, not {points}")
+        check_count(points, "points, the number along each side of the grid,", 2)
         SIDE.check(points)
     with running_clock(time_limit, False) as clock, counting("distance map", 1, progress) as advance:
         half = Clock(clock.deadline - (time_limit or 0) / 2, lambda *state: advance(0))

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from .._typing import Array
+from .axes import checked_axes
 
 if TYPE_CHECKING:
     from .masking import MaskingResponse
@@ -40,9 +41,7 @@ def plot_masking(response: MaskingResponse, ax: Any = None) -> ct.ControlPlot:
         if ax is None:
             figure, ax = plt.subplots(3, sharex=True, figsize=FIGURE_SIZE, layout="constrained")
             figure.suptitle(f"Two runs of {secret.sysname} with the same outputs", parse_math=False)
-        axes = np.ravel(ax)
-        if len(axes) != 3 or not all(isinstance(item, Axes) for item in axes):
-            raise ValueError("ax must be three matplotlib axes, as from plt.subplots(3)")
+        axes = checked_axes(ax, 3, "three matplotlib axes, as from plt.subplots(3)")
         lines, legends = np.empty((3, 1), object), np.empty((3, 1), object)
         for row, (panel, (name, title, labels, sizes)) in enumerate(zip(axes, panels)):
             shown = np.sort(np.argsort(-abs(sizes).max(axis=1), kind="stable")[:MOST_SIGNALS])

@@ -14,6 +14,7 @@ from .._typing import Array
 from ..analysis import invariant_zeros
 from ..plant import BLOCKS, Plant, block_slices
 from ..report import headline
+from .axes import checked_axes
 
 if TYPE_CHECKING:
     from ..result import OpacityResult
@@ -48,9 +49,7 @@ def plot_result(result: OpacityResult, ax: Any = None) -> ct.ControlPlot:
         if ax is None:
             figure, ax = plt.subplots(1, 2, figsize=FIGURE_SIZE, layout="constrained")
             figure.suptitle(headline(result))
-        axes = np.ravel(ax)
-        if len(axes) != 2 or not all(isinstance(item, Axes) for item in axes):
-            raise ValueError("ax must be two matplotlib axes, as from plt.subplots(1, 2)")
+        axes = checked_axes(ax, 2, "two matplotlib axes, as from plt.subplots(1, 2)")
         lines = np.empty((1, 2), object)
         lines[0, 0] = _heat_map(axes[0], result._plant, result._plant.effective(result.delta))
         lines[0, 1] = _poles_and_zeros(axes[1], result)

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import combinations
 from math import comb
-from numbers import Integral
 from typing import Any
 
 import control as ct
@@ -15,17 +14,17 @@ import numpy as np
 
 from .._typing import Array, Norm
 from ..distance import OpacityWarning
-from ..plant import BLOCKS, Plant, read_only
+from ..plant import Plant, block_of, lock_arrays
 from ..problem.affine import Affine
+from ..problem.checks import check_count, check_switch
 from ..problem.masks import Structured, entry_layout
 from ..problem.problem import Clock, Verdict
-from ..problem.question import Question, check_switch, pose
-from ..progress import running_clock
+from ..problem.question import Question, pose
+from ..progress import counting, running_clock
 from ..result import OpacityResult, make_result
 from ..solvers.dispatch import solve
 from ..solvers.local.finish import EQUAL
 from ..solvers.scaled import Scaled
-from .distance_map_progress import counting
 from .selection_search import NOTHING, Choice, SubsetSearch, restricted
 
 #: An entry as a mask takes it: the block, and the labels of its row and column.
@@ -73,8 +72,7 @@ class EntrySelection:
     all_free: OpacityResult
 
     def __post_init__(self) -> None:
-        for array in (self.distances, self.lower_bounds, self.certified, self.exhaustive):
-            read_only(array)
+        lock_arrays(self)
 
     def __repr__(self) -> str:
         return f"<EntrySelection of {self.all_free._plant.name}: budgets 0 to {len(self.results) - 1}>"
@@ -207,11 +205,8 @@ def select_entries(
     """
     check_switch(certify, "certify")
     check_switch(progress, "progress")
-    for name, value, least in (("k", k, 1), ("max_subsets", max_subsets, 0)):
-        if not isinstance(value, Integral) or isinstance(value, bool):
-            raise TypeError(f"{name} must be an integer, not {value!r}")
-        if value < least:
-            raise ValueError(f"{name} must be at least {least}, not {value}")
+    check_count(k, "k", 1)
+    check_count(max_subsets, "max_subsets", 0)
     if isinstance(candidates, Structured | Affine):
         raise TypeError(
             f"candidates must be single entries, which the parameters of a mask of type {type(candidates).__name__} "
@@ -321,7 +316,7 @@ def _no_answer(question: Question, count: int, bound: float) -> OpacityResult:
 
 def _entry(plant: Plant, row: int, column: int) -> Entry:
     """Name an entry of the system matrix. Where labels repeat, a mask needs positions."""
-    block = BLOCKS[2 * (row >= plant.n) + (column >= plant.n)]
+    block = block_of(row, column, plant.n)
     places = (place - plant.n * (place >= plant.n) for place in (row, column))
     names = [place if signals.repeated else signals.labels[place] for place, signals in zip(places, plant.axes(block))]
     return block, names[0], names[1]

@@ -11,6 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from ..report import norm_name
+from .axes import checked_axes
 from .selection import EntrySelection, entry_name
 
 #: Distances that span more than this ratio get a logarithmic axis.
@@ -34,9 +36,7 @@ def plot_selection(selection: EntrySelection, ax: Any = None) -> ct.ControlPlot:
     with plt.rc_context(ct.rcParams):
         if ax is None:
             ax = plt.subplots(figsize=FIGURE_SIZE, layout="constrained")[1]
-        axes = np.ravel(ax)
-        if len(axes) != 1 or not isinstance(axes[0], Axes):
-            raise ValueError("ax must be one matplotlib axes, as from plt.subplots()")
+        axes = checked_axes(ax, 1, "one matplotlib axes, as from plt.subplots()")
         ax, lines = axes[0], np.empty((1, 1), object)
         lines[0, 0] = _curves(ax, selection)
         _notes(ax, selection)
@@ -48,8 +48,7 @@ def plot_selection(selection: EntrySelection, ax: Any = None) -> ct.ControlPlot:
         else:
             ax.set_ylim(0, 1.35 * (shown.max(initial=0) or np.nan_to_num(whole.distance, posinf=0) or 1))
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-        norm = "spectral" if whole.norm == 2 else "Frobenius"
-        ax.set(xlim=(0.5, k + 0.5), xlabel="Entries that may change", ylabel=f"Distance ({norm} norm)")
+        ax.set(xlim=(0.5, k + 0.5), xlabel="Entries that may change", ylabel=f"Distance ({norm_name(whole)})")
         ax.set_title(f"Which entries of {whole._plant.name} to free{' (transposed)' * whole.dual}", parse_math=False)
         named = ax.get_legend_handles_labels()[0]
         legend = ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.13), ncols=3, frameon=False) if named else None

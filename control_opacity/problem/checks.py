@@ -1,5 +1,6 @@
-"""Checks of the arrays that describe a mask. Each returns an array of the package's own."""
+"""Checks of the user's switches, counts and arrays. An array comes back as one of the package's own."""
 
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,20 @@ import scipy.sparse
 
 from .._typing import Array
 from .limits import PARAMETERS
+
+
+def check_switch(value: object, name: str) -> None:
+    """Raise a TypeError unless `value` is a truth value; the string "no" would count as true."""
+    if not isinstance(value, int | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+
+
+def check_count(value: object, name: str, least: int) -> None:
+    """Raise unless `value` is an integer of at least this size."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be an integer, not {value!r}")
+    if int(value) < least:
+        raise ValueError(f"{name} must be at least {least}, not {value}")
 
 
 def _numbers(value: Any, name: str) -> Array:

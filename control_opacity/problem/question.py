@@ -7,11 +7,11 @@ from numbers import Real
 from typing import Any
 
 import control as ct
-import numpy as np
 
 from .._typing import Array, Norm
 from ..plant import Plant, check_state_space, read_only
 from .affine import Affine, affine_layout
+from .checks import check_switch
 from .entries import free_entries
 from .limits import SIGNALS, STATES
 from .masks import Layout, Structured, entry_layout, structured_layout
@@ -85,12 +85,6 @@ def pose(
             read_only(array)
     problem = Problem(S, plant.n, structure, allowed, "fro" if norm == "fro" else 2, float(rtol), clock or Clock())
     return Question(problem, plant, layout, bool(dual))
-
-
-def check_switch(value: object, name: str) -> None:
-    """Raise a TypeError unless `value` is a truth value; the string "no" would count as true."""
-    if not isinstance(value, int | np.bool_):
-        raise TypeError(f"{name} must be True or False, not {value!r}")
 
 
 def _layout(mask: Any, plant: Plant) -> Layout:

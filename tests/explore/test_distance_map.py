@@ -17,13 +17,6 @@ ALL = slice(None)
 SMALL = {"real": (-1.1, 1.3), "imag": (0, 0.9), "points": 2, "certify": False}
 
 
-@pytest.fixture(autouse=True)
-def _headless():
-    plt.switch_backend("agg")
-    yield
-    plt.close("all")
-
-
 @pytest.fixture(scope="module")
 def chart():
     return paper_plant().distance_map(CORNERS, points=81)

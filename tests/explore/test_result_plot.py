@@ -11,13 +11,6 @@ import control_opacity as co
 from plants import THREE, A, B, C, labelled_plant
 
 
-@pytest.fixture(autouse=True)
-def _headless():
-    plt.switch_backend("agg")
-    yield
-    plt.close("all")
-
-
 @pytest.fixture(scope="module")
 def result():
     return labelled_plant().opacity_distance(THREE, certify=False)

@@ -18,13 +18,6 @@ FOUR = [("A", 0, 0), ("A", 0, 2), ("A", 1, 2), ("A", 2, 0)]
 pytestmark = pytest.mark.filterwarnings("ignore:The plant was stable:control_opacity.OpacityWarning")
 
 
-@pytest.fixture(autouse=True)
-def _headless():
-    plt.switch_backend("agg")
-    yield
-    plt.close("all")
-
-
 @pytest.fixture(scope="module")
 def selection():
     return labelled_plant().select_entries(2, FOUR)

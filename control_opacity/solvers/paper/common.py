@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from numbers import Integral, Real
+from numbers import Real
 
 import numpy as np
 
@@ -21,14 +21,6 @@ def check_between(value: object, name: str, low: float, high: float) -> None:
         raise TypeError(f"option {name} must be a real number, not {value!r}")
     if not low < float(value) < high:
         raise ValueError(f"option {name} must lie between {low:g} and {high:g}, not {value!r}")
-
-
-def check_count(value: object, name: str, least: int) -> None:
-    """Raise unless an option is a whole number of at least this size."""
-    if isinstance(value, bool) or not isinstance(value, Integral):
-        raise TypeError(f"option {name} must be an integer, not {value!r}")
-    if int(value) < least:
-        raise ValueError(f"option {name} must be at least {least}, not {value!r}")
 
 
 def check_inputs(scaled: Scaled, method: str) -> None:

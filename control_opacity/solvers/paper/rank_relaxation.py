@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from ..._typing import Array
-from ...problem.checks import real_matrix
+from ...problem.checks import check_count, real_matrix
 from ...problem.limits import Limit
 from ...problem.problem import Problem
 from ..scaled import Scaled
 from ..verify import parameters_of
-from .common import Best, check_between, check_count, check_inputs, default_answer
+from .common import Best, check_between, check_inputs, default_answer
 from .convex_step import ConvexStep, real_form
 
 #: The work of a semidefinite program grows as the sixth power of this count. At this size one step of the
@@ -80,8 +80,8 @@ def rank_relaxation(
     """
     check_between(tau, "tau", 0, 1)
     check_between(epsilon, "epsilon", 0, np.inf)
-    check_count(seed, "seed", 0)
-    check_count(max_iterations, "max_iterations", 1)
+    check_count(seed, "option seed", 0)
+    check_count(max_iterations, "option max_iterations", 1)
     SIZE.check(sum(problem.S.shape))
     scaled = Scaled.of(problem)
     check_inputs(scaled, "rank-relaxation")

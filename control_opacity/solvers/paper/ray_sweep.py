@@ -11,12 +11,13 @@ import numpy as np
 
 from ..._typing import Array
 from ...linalg.stacks import EPS
+from ...problem.checks import check_count
 from ...problem.limits import Limit
 from ...problem.problem import Problem
 from ...problem.region import Region
 from ..local.starts import starts_at
 from ..scaled import ZERO_ACCURACY, Scaled
-from .common import Best, check_between, check_count, check_inputs, default_answer
+from .common import Best, check_between, check_inputs, default_answer
 from .level_sets import LevelSets
 
 #: One eigenvalue problem cannot be interrupted, and takes up to a second at this size.
@@ -80,7 +81,7 @@ def ray_sweep(
     """
     check_between(angle_step, "angle_step", FINEST_STEP, np.pi)
     check_between(tolerance, "tolerance", 0, 1)
-    check_count(max_iterations, "max_iterations", 1)
+    check_count(max_iterations, "option max_iterations", 1)
     if start is not None and not (isinstance(start, Complex) and np.isfinite(complex(start))):
         raise ValueError(f"option start must be a finite point of the complex plane, or None, not {start!r}")
     _check_problem(problem)
