@@ -32,7 +32,7 @@ def times(M: Array, v: Array) -> Array:
 
 def length(M: Array, axis: int | tuple[int, int] = -1) -> Array:
     """Return Euclidean or Frobenius norms, with less overhead than `numpy.linalg.norm`."""
-    return np.sqrt((M * M.conj()).real.sum(axis))
+    return np.sqrt(np.add.reduce((M * M.conj()).real, axis))
 
 
 def norm_bound(M: Array) -> float:
@@ -45,7 +45,7 @@ def pencil(S: Array, n: int, s: Array) -> Array:
     """Return ``S - s P`` for each s, where P is the identity on the first n coordinates."""
     shifted = np.empty(s.shape + S.shape[-2:], np.result_type(S, s))
     shifted[:] = S
-    shifted[..., range(n), range(n)] -= s[..., None]
+    np.einsum("...ii->...i", shifted[..., :n, :n])[...] -= s[..., None]
     return shifted
 
 

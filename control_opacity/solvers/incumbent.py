@@ -24,6 +24,9 @@ NEAR, HORIZON = 1e2, 1e8
 #: The seeds of the far search, in units of the near radius.
 FAR_SEEDS = np.array([1e1, -1e1, 1e3, -1e3, 1e6, -1e6])
 
+#: Far out the value changes slowly, so a seed where it is this many times the best one is not followed.
+FAR_CEILING = 100
+
 #: The most candidates from one search that may fail verification before the rest are given up.
 MOST_REJECTED = 6
 
@@ -70,7 +73,7 @@ class Incumbent:
         found = search(self._near, seeds, before, effort, self.scaled.modes)
         if self._unbounded:
             bar = min([before] + [candidate.cost for candidate in found]) * (1 - EQUAL)
-            outward = search(self._far, far, bar, effort / 3, self.scaled.modes)
+            outward = search(self._far, far, bar, effort / 3, self.scaled.modes, FAR_CEILING * bar)
             if found and abs(found[0].s) > radius / 2:
                 outward += race(self._far, found[0].theta[None], np.array([found[0].s]), found[0].x[None])
             self._offer(self._far, [candidate for candidate in outward if candidate.cost < bar])

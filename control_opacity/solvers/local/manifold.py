@@ -23,6 +23,9 @@ from ...problem.problem import Problem
 #: Equations whose singular value is this far below the largest depend on the others.
 DEPENDENT = 1e-11
 
+#: U is kept while the squared tangents of its angles with the left null space add up to less than this.
+TILTED = 0.01
+
 _Batch = TypeVar("_Batch", bound=tuple[Array, ...])
 
 
@@ -106,14 +109,18 @@ def confine(problem: Problem, points: Points) -> Points:
     region, s = problem.region, points.s
     if not region.boundaries:
         return points
-    outside = np.column_stack([boundary.excess(s) > 0 for boundary in region.boundaries])
+    outside = _excess(problem, s) > 0
     if (outside & ~points.held).any():
         axis = replace(region, real=True)
         moved = np.where(points.movable[:, 1], region.nearest(s), axis.nearest(s))
-        edge = np.column_stack([boundary.excess(moved) > -1e-9 * abs(moved) - TINY for boundary in region.boundaries])
-        left = np.any(outside, axis=1).reshape(-1)
+        edge = _excess(problem, moved) > -1e-9 * abs(moved[:, None]) - TINY
+        left = outside.any(1)
         return points._replace(s=np.where(left, moved, s), held=np.where(left[:, None], edge, points.held))
     return points
+
+
+def _excess(problem: Problem, s: Array) -> Array:
+    return np.array([boundary.excess(s) for boundary in problem.region.boundaries]).T
 
 
 def restore(
@@ -174,8 +181,8 @@ def _bordered(problem: Problem, points: Points) -> tuple[Array, Array]:
 
 def _rebordered(problem: Problem, points: Points, inverse: Array) -> Points:
     """Improve the borders by one step of inverse iteration."""
-    x = inverse[:, : problem.n, -1]
-    U = np.linalg.qr(adjoint(inverse[:, problem.S.shape[1] :, :-1]))[0]
+    x, Y = inverse[:, : problem.n, -1], inverse[:, problem.S.shape[1] :, :-1]
+    U = points.U if length(Y, (1, 2)).max(initial=0) ** 2 < Y.shape[1] + TILTED else np.linalg.qr(adjoint(Y))[0]
     return points._replace(x0=x / (length(x)[:, None] + TINY), U=U)
 
 
@@ -191,19 +198,19 @@ def _linearise(problem: Problem, points: Points, free: Array | bool) -> tuple[Ta
     unit = length(points.theta) + TINY
     effect = np.maximum(unit * length(by_theta, (1, 2)), length(c)) + TINY
     s_unit = np.minimum(3 * effect / (length(by_s) + TINY), 1 + abs(points.s))
-    units = np.concatenate([np.repeat(unit[:, None], structure.size, 1), s_unit[:, None] * points.movable], 1)
+    units = np.concatenate([unit[:, None].repeat(structure.size, 1), s_unit[:, None] * points.movable], 1)
     J = np.concatenate([by_theta, by_s[..., None], 1j * by_s[..., None]], -1)
     rounding = 4 * EPS * times(abs(Y), times(abs(L), abs(v)) + abs(v) @ abs(problem.S).T)
     split = (J.real, J.imag) if np.iscomplexobj(Y) else (J.real,)
     J, c = np.concatenate(split, 1), np.concatenate([c.real, c.imag][: len(split)], 1)
-    rounding, scale = np.tile(rounding, len(split)), np.repeat(1 / effect[:, None], c.shape[1], 1)
+    rounding, scale = np.concatenate([rounding] * len(split), 1), 1 / effect[:, None].repeat(c.shape[1], 1)
 
     if boundaries := problem.region.boundaries:
-        normal = np.column_stack([boundary.normal(points.s) for boundary in boundaries])
+        normal = np.array([boundary.normal(points.s) for boundary in boundaries]).T
         edges = np.zeros((*normal.shape, J.shape[-1]))
         edges[..., -2], edges[..., -1] = normal.real, normal.imag
         J = np.concatenate([J, edges], 1)
-        c = np.column_stack([c, *(boundary.excess(points.s) for boundary in boundaries)])
+        c = np.concatenate([c, _excess(problem, points.s)], 1)
         rounding = np.concatenate([rounding, 4 * EPS * abs(normal * points.s[:, None])], 1)
         scale = np.concatenate([scale, points.held / (abs(normal) * s_unit[:, None] + TINY)], 1)
 

@@ -35,11 +35,17 @@ MISJUDGED = 10
 
 
 def search(
-    problem: Problem, seeds: Array, to_beat: float = np.inf, effort: float = 1, modes: Modes | None = None
+    problem: Problem,
+    seeds: Array,
+    to_beat: float = np.inf,
+    effort: float = 1,
+    modes: Modes | None = None,
+    ceiling: float = np.inf,
 ) -> list[Candidate]:
     """Return the local minima reached from the most promising seeds, best first.
 
-    `effort` scales the number of starts. With the `modes` of A, the seeds are screened at a cost that suits large plants.
+    `effort` scales the number of starts. With the `modes` of A, the seeds are screened at a cost that suits
+    large plants. Seeds whose own value exceeds `ceiling` may be left out.
     """
     if not len(seeds) or problem.clock.expired:
         return []
@@ -61,18 +67,18 @@ def search(
         seeds = seeds if len(seeds) <= affordable else screened.s[:affordable]
         pools.append(Starts(*(part[: count if affordable else 2 * count] for part in screened)))
     if len(seeds):
-        starts = _exact_starts(problem, seeds, effort)
+        starts = _exact_starts(problem, seeds, effort, ceiling)
         chosen = favourites(starts.promise, starts.s.imag != 0)[: 2 * count]
         pools.append(Starts(*(part[chosen] for part in starts)))
     _, theta, s, x = map(np.concatenate, zip(*pools))
     return race(problem, theta, s, x, to_beat, count)
 
 
-def _exact_starts(problem: Problem, seeds: Array, effort: float) -> Starts:
+def _exact_starts(problem: Problem, seeds: Array, effort: float, ceiling: float) -> Starts:
     variants = 1 if problem.structure.is_rectangle and problem.norm == 2 else VARIANTS
     variants = int(np.ceil(variants * max(effort, 1, 4 * effort / len(seeds))))
-    starts = starts_at(problem, seeds, variants)
-    if len(starts.s) < len(seeds):
+    starts = starts_at(problem, seeds, variants, ceiling=ceiling)
+    if len(starts.s) < len(seeds) and ceiling == np.inf:
         return Starts(*map(np.concatenate, zip(starts, starts_at(problem, seeds, variants, extra=1))))
     return starts
 

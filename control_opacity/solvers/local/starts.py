@@ -45,11 +45,11 @@ class Starts(NamedTuple):
     x: Array
 
 
-def starts_at(problem: Problem, seeds: Array, variants: int, extra: int = 0) -> Starts:
+def starts_at(problem: Problem, seeds: Array, variants: int, extra: int = 0, ceiling: float = np.inf) -> Starts:
     """Return `variants` starts at each seed, most promising first: the rectangle's best, and random ones.
 
     With `extra`, the kernel is taken that much larger than it is, which gives starts where the
-    fixed rows only nearly allow a zero.
+    fixed rows only nearly allow a zero. Seeds where the rectangle's value exceeds `ceiling` get none.
     """
     n, structure = problem.n, problem.structure
     kernel = Kernel.of(problem.S, n, structure.E, structure.G)
@@ -61,6 +61,9 @@ def starts_at(problem: Problem, seeds: Array, variants: int, extra: int = 0) -> 
                 M, N = kernel.w @ basis, kernel.z @ basis
                 value, V = _directions(M, N, variants, rng)
                 minimax = (np.arange(V.shape[1]) % 2 == 1) & (not structure.is_rectangle)
+                if not (low := value < ceiling).any():
+                    continue
+                where, basis, M, N, value, V = (stack[low] for stack in (where, basis, M, N, value, V))
                 if not structure.is_rectangle:
                     V[:, 1:2] = V[:, :1]
                     V = _reweighted(structure.pattern, M, N, V, minimax)

@@ -35,6 +35,9 @@ BLURRED, COARSE = 0.5, 0.03
 #: Where the rectangle's value is this many times the level, nine smaller cells cost less than a weighted test.
 COMFORTABLE = 1.3
 
+#: So they do wherever it exceeds the level, until it is seen below this share of it: the rectangle may be enough.
+SHORT = 0.98
+
 
 class _Stack(NamedTuple):
     """Cells under test. The bounds and values are in units of the level, and grow from test to test."""
@@ -57,7 +60,7 @@ class Chart:
         self.relations = Inequalities.of(kernel, sets, 1 / EQUATOR)
         self.enclosures = Enclosures(kernel, self.relations.signals, scaled.modes, scaled.problem.rtol)
         self.q, self.leading, self._weighing = len(kernel.w), self.enclosures.leading, 0.0
-        self.cells = self.cells_about(np.zeros(0), 0.0)
+        self.cells, self.comfortable = self.cells_about(np.zeros(0), 0.0), 1.0
 
     @property
     def work(self) -> float:
@@ -93,6 +96,8 @@ class Chart:
                     where = positions[found]
                     stack = self._plain_tests(expansion, corners[where], off_axis)
                     if weighted:
+                        if whole and (stack.value < SHORT).any():
+                            self.comfortable = COMFORTABLE
                         cells.weights[where] = self._weighted_tests(stack, cells.weights[where], off_axis, accurate)
                     cells.bound[where] = np.maximum(cells.bound[where], level * stack.bound)
                     values[where] = level * stack.value if whole or accurate else np.nan
@@ -113,7 +118,7 @@ class Chart:
     def _weighted_tests(self, stack: _Stack, weights: Array, off_axis: bool, accurate: bool) -> Array:
         """Weigh the relations on the cells that splitting alone would not soon exclude, and return the weights."""
         hermitian, lifted = np.split(weights, [len(self.relations.plus)], 1)
-        wanted, inherited = (stack.bound < 1) & (stack.value < COMFORTABLE) & (stack.blur < BLURRED), lifted.any(1)
+        wanted, inherited = (stack.bound < 1) & (stack.value < self.comfortable) & (stack.blur < BLURRED), lifted.any(1)
         hopeful = self._weigh(stack, np.flatnonzero(wanted & ~inherited), hermitian, False, accurate)
         wanted &= off_axis & (stack.bound < 1) & ~hopeful & (stack.blur < COARSE)
         fresh = wanted & ~inherited  # these start from the Hermitian weights, joined to the rectangle's g
