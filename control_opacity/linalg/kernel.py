@@ -12,8 +12,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg as sl
 
 from .._typing import Array
+from .residual import Transfer
 from .stacks import EPS, TINY, adjoint, groups, length, pencil
 
 #: In equilibrated data, a singular value this far below the largest is rounding error.
@@ -36,7 +38,15 @@ class Frames(NamedTuple):
 
     def take(self, where: Array) -> Frames:
         """Return the frames at these positions."""
-        return self._make(part[where] if part is not None and part.ndim == 3 else part for part in self)
+        K, right, out, error = self
+        right = right[where] if right.ndim == 3 else right
+        return Frames(K[where], right, out, None if error is None else error[where])
+
+    def blurred(self, error: float) -> Frames:
+        """Return the frames with this much more uncertainty in every entry."""
+        count, rows, columns = self.K.shape
+        more = np.broadcast_to(error, (count, rows + len(self.out), columns))
+        return self._replace(uncertainty=more if self.uncertainty is None else self.uncertainty + more)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +94,7 @@ class Kernel:
         both signals vanish on it. Rows, then columns, are multiplied by s until they are gone.
         """
         n = self.n
-        S = _differentiate(self.S, n)
+        S = _differentiate(_independent_outputs(self.S, n), n)
         stacked = _differentiate(np.vstack([S, self.w, self.z]).T, n).T
         S, w, z = np.split(stacked, [len(S), len(S) + len(self.w)])
         return Kernel(S, n, w, z, inverted=True)
@@ -107,6 +117,15 @@ def compress_rows(rows: Array, n: int, tolerance: float = RANK_TOLERANCE) -> tup
     return U[:, :rank].T @ rows, U[:, rank:].T @ rows[:, :n]
 
 
+def _independent_outputs(S: Array, n: int) -> Array:
+    """Leave out the outputs that others determine, whose differences would be rounding error and pass for equations."""
+    transfer = Transfer.at(S, n, GENERIC_POINT * max(1, abs(S[:n, :n]).sum(1).max()))
+    if transfer is None or not transfer.G.size:
+        return S[:n]
+    R, order = sl.qr((transfer.G / (length(transfer.bound)[:, None] + TINY)).T, mode="r", pivoting=True)
+    return np.vstack([S[:n], S[n:][np.sort(order[: (abs(R.diagonal()) > RANK_TOLERANCE).sum()])]])
+
+
 def _differentiate(S: Array, n: int) -> Array:
     """Multiply output rows by s until D has the rank of the transfer matrix (Silverman's structure algorithm).
 
@@ -119,12 +138,9 @@ def _differentiate(S: Array, n: int) -> Array:
         if len(direct) == min(len(rows), S.shape[1] - n):
             break
         if target is None:
-            shifted = pencil(S[:n, :n], n, np.array(GENERIC_POINT * max(1, abs(S[:n, :n]).sum(1).max())))
-            response = np.vstack([-np.linalg.solve(shifted, S[:n, n:]), np.eye(S.shape[1] - n)])
-            noise = length(abs(rows) @ abs(response))[:, None] + TINY
-            target = np.linalg.matrix_rank(rows @ response / noise, RANK_TOLERANCE)
+            target = len(_independent_outputs(S, n)) - n
         if len(direct) >= target:
             break
         derived = lagging @ S[:n]
-        rows = np.vstack([direct, derived[(length(lagging) > RANK_TOLERANCE) & derived.any(1)]])
+        rows = np.vstack([direct, derived[length(derived) > RANK_TOLERANCE]])
     return np.vstack([S[:n], rows])

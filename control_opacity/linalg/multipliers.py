@@ -82,7 +82,10 @@ def maximise_balance(
         inverse = 1 / (gaps + offset[:, None, None])
         basis = (adjoint(whiten) @ vectors * np.sqrt(inverse)[:, :, None])[:, :, None]
         A = adjoint(basis) @ (Q - (t - offset)[:, None, None, None, None] * D) @ basis
-        y, decrement, shrunk = _newton_step(A, inverse, y, mu, signature, first)
+        try:
+            y, decrement, shrunk = _newton_step(A, inverse, y, mu, signature, first)
+        except np.linalg.LinAlgError:  # any weights are valid, so the best so far will do
+            break
         work += len(live)
 
         gap = (mu[:, None, None] * inverse * gaps).sum((1, 2)) + mu * (first.sum() * min(width, 2) + decrement)

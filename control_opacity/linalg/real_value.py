@@ -12,14 +12,22 @@ bound that this gives is the value itself (Qiu et al., 1995; Lam and Davison, 20
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from .._typing import Array
 from .stacks import TINY, adjoint, length, times
 
-#: The least g tried. Where the supremum lies at g = 0 the error is of order g^2, and rounding grows as 1 / g^2.
-LEAST_G = 1e-4
+#: The least g that is usually worth trying: where the supremum lies at g = 0, the error is of order g^2.
+#: A badly scaled plant, or a point beside the real axis, has imaginary parts so faint that it needs the second.
+SMALL_G, LEAST_G = 1e-4, 1e-13
+
+#: A direction on which both sides of the form add up to less than this is magnified until they do.
+FAINT = 1e-11
+
+#: The balance is lowered by this much at the least g, and by far less at the others.
+TILT = 1e-7
 
 #: Beyond this many columns, g is sought on a subspace. The subspaces themselves are no larger.
 LARGE_KERNEL = 14
@@ -43,47 +51,87 @@ def complex_value(M: Array, N: Array) -> tuple[Array, Array]:
     return value, adjoint(Vh) @ (Z / np.where(live, sigma, 1)[..., None])
 
 
-def lifted_form(F: Array, signs: Array, g: Array) -> Array:
-    """Return the matrix of the form above, divided by ``(1 + g^2) / 2``, in the coordinates (Re v, Im v)."""
-    hermitian, symmetric = _halves(F, signs)
-    return hermitian + mixture(g)[:, None, None] * symmetric
+class Lift(NamedTuple):
+    """The forms ``sum(weights (g^2 (Re f)^2 + (Im f)^2))`` of ``f = F v``, on a real basis of the complex v.
+
+    Attributes
+    ----------
+    basis : ndarray
+    forms, sizes : ndarray
+        The matrices of the real and of the imaginary part, and their diagonals with all weights at 1.
+    """
+
+    basis: Array
+    forms: Array
+    sizes: Array
+
+    @classmethod
+    def of(cls, F: Array, weights: Array, aligned: bool = True) -> Lift:
+        """Lift F, whose columns are orthonormal.
+
+        If `aligned`, both parts of f have orthogonal columns in the basis. The sizes are then all there is to the
+        unweighted form, and a faint part keeps its digits. That costs a decomposition.
+        """
+        count, rows, t = F.shape
+        basis = np.broadcast_to(np.hstack([np.eye(t), 1j * np.eye(t)]), (count, t, 2 * t))
+        F = np.concatenate([F, 1j * F], -1)
+        if aligned:
+            V = np.linalg.svd(F.imag, full_matrices=rows < 2 * t)[2].swapaxes(1, 2)
+            basis, F = basis @ V, F @ V
+        parts = np.stack([F.real, F.imag])
+        return cls(basis, parts.swapaxes(2, 3) * weights[..., None, :] @ parts, (parts * parts).sum(2))
+
+    def form(self, g: Array, largest: float = np.inf) -> tuple[Array, Array]:
+        """Return the form with each basis vector divided by its size, or by `largest`; and those factors."""
+        square = (g * g)[:, None]
+        scale = 1 / np.sqrt(np.minimum(square * self.sizes[0] + self.sizes[1], largest) + TINY)
+        return (square[..., None] * self.forms[0] + self.forms[1]) * scale[..., None] * scale[:, None], scale
+
+    def second_eigenvalue(self, g: Array, largest: float = np.inf) -> Array:
+        """Return that of the form. If the basis is aligned and the weights are signs, it is the balance."""
+        H = self.form(g, largest)[0]
+        if H.shape[-1] > 2:
+            return np.linalg.eigvalsh(H)[:, 1]
+        return (H[:, 0, 0] + H[:, 1, 1]) / 2 + np.hypot((H[:, 0, 0] - H[:, 1, 1]) / 2, H[:, 0, 1])
 
 
-def mixture(g: Array) -> Array:
-    """Return c, for which ``|f|^2 + c Re(f.T f)`` is a multiple of ``g^2 |Re f|^2 + |Im f|^2``."""
-    return (g * g - 1) / (g * g + 1)
+def lowest_directions(F: Array, weights: Array, g: Array) -> Array:
+    """Return the eigenvectors of the form, lowest first, as complex v."""
+    lift = Lift.of(F, weights, aligned=g.min() < SMALL_G)
+    H, scale = lift.form(g, FAINT)
+    V = lift.basis @ (scale[..., None] * np.linalg.eigh(H)[1])
+    return V / length(V, 1)[:, None]
 
 
-def best_scaling(F: Array, signs: Array, steps: int) -> tuple[Array, Array]:
-    """Return the largest lower bound on the value of ``F = [M; N]``, and its g, by golden sections.
+def best_scaling(F: Array, signs: Array, steps: int, least: float = SMALL_G) -> tuple[Array, Array]:
+    """Return the largest lower bound on the value of ``F = [M; N]``, and its g, by golden sections down to `least`.
 
     The columns of F are orthonormal, and `signs` is 1 on the rows of M and -1 on those of N.
     """
     if F.shape[-1] > LARGE_KERNEL:
-        return _by_subspaces(F, signs, steps)
-    # The sum of the two sides is I + c diag(spread) in this basis, so each g costs one eigenvalue problem.
-    spread, basis = np.linalg.eigh(_halves(F, np.ones(len(signs)))[1])
-    hermitian, symmetric = (adjoint(basis) @ half @ basis for half in _halves(F, signs))
+        return _by_subspaces(F, signs, steps, least)
+    lift = Lift.of(F, signs)
 
-    def balance(log_g: Array) -> Array:
-        c = mixture(np.exp(log_g))[:, None]
-        scale = 1 / np.sqrt(1 + c * spread)
-        return _second_eigenvalue(scale[..., None] * (hermitian + c[..., None] * symmetric) * scale[:, None])
+    def balance(log_g: Array) -> Array:  # tilted, so that a plateau yields its largest g
+        return lift.second_eigenvalue(np.exp(log_g)) - TILT * (least * np.exp(-log_g) - 1e-4 * log_g)
 
-    log_g, best = _maximise(balance, np.full(len(F), np.log(LEAST_G)), np.zeros(len(F)), steps)
+    log_g, best = _maximise(balance, np.full(len(F), np.log(least)), np.zeros(len(F)), steps)
     return ratio_of(best), np.exp(log_g)
 
 
-def _by_subspaces(F: Array, signs: Array, steps: int) -> tuple[Array, Array]:
+def _by_subspaces(F: Array, signs: Array, steps: int, least: float) -> tuple[Array, Array]:
     """Do the same on a few directions, to which each round adds the lowest of the whole form at the g found."""
     V = np.linalg.eigh(adjoint(F) @ (signs[:, None] * F))[1][..., :3]
-    value, g = best_scaling(F @ V, signs, steps // 2)
+    value, g = best_scaling(F @ V, signs, steps // 2, least)
     for _ in range(min(1 + steps // 12, 3)):
-        level = np.where(signs > 0, 1, -(np.minimum(value, 1 / LEAST_G)[:, None] ** 2))
-        real, imaginary = np.split(np.linalg.eigh(lifted_form(F, level, g))[1][..., :3], 2, 1)
-        V = np.linalg.qr(np.dstack([real + 1j * imaginary, V]))[0]
-        value, g = best_scaling(F @ V, signs, steps)
+        V = np.linalg.qr(np.dstack([lowest_directions(F, _weights(signs, value), g)[..., :3], V]))[0]
+        value, g = best_scaling(F @ V, signs, steps, least)
     return value, g
+
+
+def _weights(signs: Array, ratio: Array) -> Array:
+    """Return the weights of the form for the norm `ratio`, or for as large a one as they can resolve."""
+    return np.where(signs > 0, 1, -(np.minimum(ratio, 1e4)[:, None] ** 2))
 
 
 def robust_scaling(F: Array, signs: Array, least: Array, steps: int) -> Array:
@@ -91,12 +139,9 @@ def robust_scaling(F: Array, signs: Array, least: Array, steps: int) -> Array:
 
     Beside a curve of feasible points the best bound needs a tiny g, and holds only in a tiny neighbourhood.
     """
-    hermitian, symmetric = _halves(F, signs)
-
-    def margin(log_g: Array) -> Array:
-        return _second_eigenvalue(hermitian + mixture(np.exp(log_g))[:, None, None] * symmetric)
-
-    return np.exp(_maximise(margin, np.zeros(len(F)), np.log(least), steps)[0])
+    lift = Lift.of(F, signs, aligned=least.min() < SMALL_G)
+    log_g = _maximise(lambda x: lift.second_eigenvalue(np.exp(x), FAINT), np.zeros(len(F)), np.log(least), steps)[0]
+    return np.exp(log_g)
 
 
 def ratio_of(balance: Array) -> Array:
@@ -104,33 +149,21 @@ def ratio_of(balance: Array) -> Array:
     return np.sqrt(np.maximum(1 + balance, 0) / np.maximum(1 - balance, TINY))
 
 
-def real_value(M: Array, N: Array, steps: int) -> tuple[Array, Array]:
+def real_value(M: Array, N: Array, steps: int, least: float = SMALL_G) -> tuple[Array, Array]:
     """Return the value for real X, after `steps` golden sections, and a direction v.
 
-    The direction attains the value where the maximum over g is simple and interior.
+    The direction attains the value where the maximum over g is simple.
     """
-    estimate = np.clip(complex_value(M, N)[0], 1e-15, 1e15)  # balances the two sides of the form
-    U, sigma, Vh = np.linalg.svd(np.concatenate([M, estimate[:, None, None] * N], 1), full_matrices=False)
-    signs = np.where(np.arange(U.shape[1]) < M.shape[1], 1.0, -1.0)
-    ratio, g = best_scaling(U, signs, steps)
-    level = np.where(signs > 0, 1, -(np.minimum(ratio, 1e4)[:, None] ** 2))
-    halves = np.linalg.eigh(lifted_form(U, level, g))[1][..., 1].reshape(len(U), 2, -1)
-    return estimate * ratio, times(
-        adjoint(Vh), (halves[:, 0] + 1j * halves[:, 1]) / (sigma + 1e-15 * sigma[:, :1] + TINY)
-    )
-
-
-def _halves(F: Array, weights: Array) -> tuple[Array, Array]:
-    """Return the real matrices of ``sum(weights |f|^2)`` and ``Re sum(weights f^2)``, where ``f = F v``."""
-    both = np.concatenate([F, 1j * F], -1)
-    weighted = both.swapaxes(-1, -2) * weights[..., None, :]
-    return (weighted @ both.conj()).real, (weighted @ both).real
-
-
-def _second_eigenvalue(H: Array) -> Array:
-    if H.shape[-1] > 2:
-        return np.linalg.eigvalsh(H)[:, 1]
-    return (H[:, 0, 0] + H[:, 1, 1]) / 2 + np.hypot((H[:, 0, 0] - H[:, 1, 1]) / 2, H[:, 0, 1])
+    value, signs = complex_value(M, N)[0], np.where(np.arange(M.shape[1] + N.shape[1]) < M.shape[1], 1.0, -1.0)
+    for _ in range(1 if least >= SMALL_G else 3):  # only a ratio near one is accurate
+        estimate = np.clip(value, 1e-15, 1e15)
+        U, sigma, Vh = np.linalg.svd(np.concatenate([M, estimate[:, None, None] * N], 1), full_matrices=False)
+        ratio, g = best_scaling(U, signs, steps, least)
+        value = estimate * ratio
+        if (ratio < 10).all():
+            break
+    v = lowest_directions(U, _weights(signs, ratio), g)[..., 1]
+    return value, times(adjoint(Vh), v / (sigma + 1e-15 * sigma[:, :1] + TINY))
 
 
 def _maximise(function: Callable[[Array], Array], low: Array, high: Array, steps: int) -> tuple[Array, Array]:

@@ -114,7 +114,7 @@ class Transfer:
             return None
         X = np.vstack([-solve(LU, pivots, M[:n, n:])[0], np.eye(S.shape[1] - n)])
         Y = np.hstack([-solve(LU, pivots, M[n:, :n].T, trans=1)[0].T, np.eye(len(S) - n)])
-        if not max(abs(X).max(), abs(Y).max()) < 1 / EPS:
+        if not max(abs(X).max(initial=0), abs(Y).max(initial=0)) < 1 / EPS:
             return None
         # Elimination fills in zero entries, so it is the factors that bound its errors.
         size, factors = abs(M), abs(LU)

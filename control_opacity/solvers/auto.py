@@ -10,7 +10,6 @@ from .._typing import Array
 from ..problem.problem import Problem, Verdict
 from .incumbent import Incumbent
 from .infeasible import fixed_columns_forbid, fixed_rows_forbid
-from .local.finish import EQUAL
 from .proof.bound import Bound, lower_bound
 from .scaled import Scaled
 from .verify import already_opaque
@@ -52,9 +51,6 @@ def minimise(scaled: Scaled, certify: bool) -> Verdict:
 
 def with_bound(scaled: Scaled, verdict: Verdict, bound: Bound) -> Verdict:
     """Add a proved lower bound to a verdict."""
-    value = bound.value * scaled.gain
     if bound.value == np.inf and verdict.status == "not_found":
         return Verdict("infeasible", lower_bound=np.inf, cause="fixed_columns")
-    if value > verdict.distance:  # by rounding, or else by a rank decision at rounding level that the answer refutes
-        value = verdict.distance if value <= (1 + EQUAL) * verdict.distance else 0.0
-    return replace(verdict, lower_bound=value, timed_out=bound.cut_short)
+    return replace(verdict, lower_bound=min(bound.value * scaled.gain, verdict.distance), timed_out=bound.cut_short)

@@ -65,6 +65,7 @@ class Incumbent:
         """Search from these seeds, or from the usual ones, and tell whether the answer improved."""
         before, radius = self.cost, NEAR * self._size
         if seeds is None:
+            self._try_multiple_zeros()
             seeds = seed_points(self.scaled, self._near.region)
             far = radius * FAR_SEEDS[self._far.region.contains(radius * FAR_SEEDS)] + 0j
         else:
@@ -79,6 +80,13 @@ class Incumbent:
             self._offer(self._far, [candidate for candidate in outward if candidate.cost < bar])
         self._offer(self._near, found)
         return self.cost < before
+
+    def _try_multiple_zeros(self) -> None:
+        """Hold s at each multiple zero of the fixed rows, where Newton's method cannot find it."""
+        problem, means = self.scaled.problem, self.scaled.disks.means
+        for s in means[problem.region.contains(means)]:
+            held = replace(problem, region=Region(point=s))
+            self._offer(held, search(held, np.array([s]), self.cost))
 
     def _offer(self, problem: Problem, candidates: list[Candidate]) -> None:
         for candidate in sorted(candidates, key=lambda candidate: candidate.cost)[:MOST_REJECTED]:

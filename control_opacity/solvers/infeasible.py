@@ -13,7 +13,7 @@ from .scaled import Scaled
 #: The kernel at a computed zero is taken to this tolerance, which can only make it too large.
 LOOSE_RANK = 1e-9
 
-#: Equations have no solution if their residual is this large. Rounding would move a sixfold zero about as far.
+#: Equations have no solution if their residual is this large, and the point is known ten times better.
 CLEAR_MISS = 1e-3
 
 
@@ -25,7 +25,7 @@ def fixed_rows_forbid(scaled: Scaled) -> bool:
 def fixed_columns_forbid(scaled: Scaled) -> bool:
     """Tell whether only a few points are left, at none of which a real X in the mask takes z to w."""
     problem, points = scaled.problem, scaled.only_points
-    if points is None:
+    if points is None or (problem.region.point is None and scaled.zero_error(points).max() > CLEAR_MISS / 10):
         return False
     kernel = Kernel.of(problem.S, problem.n, problem.structure.E, problem.structure.G)
     bases = (basis for _, stack in kernel.bases(points, LOOSE_RANK) for basis in stack)
@@ -39,12 +39,12 @@ def unsolvable(structure: Structure, M: Array, N: Array) -> bool:
     """
     _, sigma, Vh = np.linalg.svd(N)
     rank = (sigma > RANK_TOLERANCE).sum()
-    if rank != 1:
-        return not rank
+    if rank != 1:  # down a chain w and z fade together, so z = 0 shows nothing unless w stays
+        return bool(not rank and M.shape[1] <= len(M) and np.linalg.svd(M, compute_uv=False)[-1] > CLEAR_MISS)
     V = Vh.conj().T
     w, z, spare = M @ V[:, 0], N @ V[:, 0], M @ V[:, 1:]
     z = np.where(abs(z) > RANK_TOLERANCE, z, 0) / sigma[0]
     images = np.hstack([structure.project(np.eye(len(w))[..., None] * z), spare, 1j * spare])
     A, b = np.vstack([images.real, images.imag]), np.concatenate([w.real, w.imag])
     residual = length(b - A @ np.linalg.lstsq(A, b, rcond=RANK_TOLERANCE)[0])
-    return bool(residual > max(CLEAR_MISS * length(b), LOOSE_RANK))
+    return bool(residual > CLEAR_MISS * max(length(b), CLEAR_MISS))

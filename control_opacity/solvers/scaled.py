@@ -9,15 +9,13 @@ import numpy as np
 import scipy.linalg as sl
 
 from .._typing import Array
+from ..linalg.clusters import Disks, zero_disks
 from ..linalg.kernel import RANK_TOLERANCE
 from ..linalg.modes import Modes
 from ..linalg.scaling import equilibrate
 from ..linalg.stacks import TINY, length, power_of_two
 from ..linalg.zeros import ZeroStructure, has_zeros_everywhere, zero_structure
 from ..problem.problem import Problem
-
-#: A simple zero of equilibrated data is taken to be this accurate, and zeros this close may be a multiple one.
-ZERO_ACCURACY, CLUSTER = 1e-9, 1e-3
 
 #: From this many states on, a dense factorization at every point of the plane costs too much.
 LARGE = 32
@@ -94,13 +92,21 @@ class Scaled:
         region = self.problem.region
         if self.fixed.everywhere:
             return None if region.point is None else np.array([region.point], complex)
-        zeros = self.fixed.zeros[self.fixed.zeros.imag >= 0]
-        return region.nearest(zeros[region.contains(zeros, self.zero_errors(zeros), 1.0)])
+        zeros, errors, _ = self.disks
+        moved = region.nearest(zeros)
+        moved = moved.real + 1j * abs(moved.imag)
+        return np.unique(moved[abs(moved - zeros) <= errors])
 
-    def zero_errors(self, points: Array) -> Array:
-        """Return the relative errors of some zeros of the fixed rows. A multiple one is computed as a cluster."""
-        gaps = abs(points[:, None] - self.fixed.zeros) / (1 + abs(points[:, None]))
-        return ZERO_ACCURACY + 2 * np.where(gaps < CLUSTER, gaps, 0).max(1, initial=0)
+    def zero_error(self, points: Array) -> Array:
+        """Return the radii of disks about some of `only_points`; together they hold every zero that is in question."""
+        zeros, errors, _ = self.disks
+        return np.where(abs(points[:, None] - zeros) <= errors, 2 * errors, 0).max(1, initial=0)
+
+    @cached_property
+    def disks(self) -> Disks:
+        """The zeros of the fixed rows with their errors, if no zero can be placed anywhere else."""
+        S, n = np.hstack([self.problem.S, self.problem.structure.E]), self.problem.n
+        return zero_disks(S, n, self.fixed.zeros[: 0 if self.fixed.everywhere else None])
 
     @cached_property
     def fixed(self) -> ZeroStructure:

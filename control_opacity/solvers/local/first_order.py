@@ -39,13 +39,17 @@ def _linearised(problem: Problem, modes: Modes, blocks: tuple[Array, ...], seeds
     response = modes.resolve(s, b)
     H = S[n:, n:] + c @ response
     real = seeds.imag == 0
-    U, _, Vh = np.linalg.svd(np.where(real[:, None, None], H.real, H))
-    U, u = U[..., p - 1 :].conj(), Vh[:, -1].conj()
+    U, sigma, Vh = np.linalg.svd(np.where(real[:, None, None], H.real, H))
+    others, U, u = U[..., : p - 1].conj(), U[..., p - 1 :].conj(), Vh[:, -1].conj()
     x, residual = times(response, u), times(U.swapaxes(1, 2), times(H, u))
-    # The equations are divided by the size of x, which takes the poles out of them.
+    # The other inputs hold the outputs that they reach at zero. The equations are divided by the size of x.
+    # Together these take the poles out of them.
+    held = response @ adjoint(Vh[:, :-1] / (sigma[:, :-1, None] + TINY))
     gauge = x.conj() / (length(x) ** 2 + TINY)[:, None]
+    U = U + times(others, times(held.swapaxes(1, 2), gauge))[..., None] * residual[:, None]
     y = modes.resolve(s, c.T @ U - gauge[..., None] * residual[:, None], transposed=True).swapaxes(1, 2)
     by_s, drift = times(y, x), modes.resolve(s, x[..., None])[..., 0]
+    drift -= times(held, times(others.swapaxes(1, 2), drift @ c.T))
     reach = length(x) / (length(drift - x * (gauge * drift).sum(1, keepdims=True)) + TINY)
     left = (y.reshape(-1, n) @ e).reshape(*y.shape[:2], -1) + U.swapaxes(1, 2) @ structure.E[n:]
     z = x @ g.T + u @ structure.G[:, n:].T

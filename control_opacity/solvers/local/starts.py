@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._typing import Array
 from ...linalg.kernel import Kernel
-from ...linalg.real_value import complex_value, real_value
+from ...linalg.real_value import LEAST_G, complex_value, real_value
 from ...linalg.stacks import EPS, TINY, adjoint, chunks, length, times
 from ...problem.problem import Problem
 from ...problem.structure import Structure
@@ -16,11 +17,17 @@ from ...problem.structure import Structure
 #: A start needs only a rough value, and this many golden sections give one.
 SECTIONS = 7
 
+#: Where the region is one point, the start is the answer.
+POINT_SECTIONS = 45
+
 #: Seeds are near the zeros of the fixed rows, not on them, so this much of a rank drop counts as one.
 NEAR_RANK_DROP = 1e-9
 
 #: The ridge that keeps a fit finite where the real and imaginary parts of z are parallel.
 RIDGE = 1e-5
+
+#: The same, for a vector that is known to be the best for a real X.
+EXACT_RIDGE = LEAST_G**2
 
 #: Where few entries leave a curve of feasible s, the real value beside it is infinite. The value for
 #: complex X, times this, then stands in for it.
@@ -58,23 +65,7 @@ def starts_at(problem: Problem, seeds: Array, variants: int, extra: int = 0, cei
     for points in (seeds[seeds.imag == 0].real, seeds[seeds.imag != 0]):
         for part in chunks(len(points), variants * kernel.S.shape[1] ** 2):
             for where, basis in kernel.bases(points[part], NEAR_RANK_DROP, extra):
-                M, N = kernel.w @ basis, kernel.z @ basis
-                value, V = _directions(M, N, variants, rng)
-                minimax = (np.arange(V.shape[1]) % 2 == 1) & (not structure.is_rectangle)
-                if not (low := value < ceiling).any():
-                    continue
-                where, basis, M, N, value, V = (stack[low] for stack in (where, basis, M, N, value, V))
-                if not structure.is_rectangle:
-                    V[:, 1:2] = V[:, :1]
-                    V = _reweighted(structure.pattern, M, N, V, minimax)
-                stateless = length(V @ basis[:, :n].swapaxes(1, 2)) < STATE_SHARE**4 * length(V)
-                V = V + (STATE_SHARE * stateless * length(V))[..., None] * rng.normal(size=V.shape)
-                vectors = (V @ basis.swapaxes(1, 2)).reshape(-1, basis.shape[1])
-                floor = np.tile(np.where(minimax, IDLE_ROW, EPS**2), len(V))[:, None]
-                theta, promise = fit(structure, vectors @ kernel.w.T, vectors @ kernel.z.T, floor)
-                if structure.is_rectangle:
-                    promise[:: V.shape[1]] = value
-                found.append(Starts(promise, theta, np.repeat(points[part][where], V.shape[1]), vectors[:, :n]))
+                found += _starts_on(problem, kernel, points[part][where], basis, variants, ceiling, rng)
             if problem.clock.expired:
                 break
     starts = Starts(*map(np.concatenate, zip(*found)))
@@ -83,19 +74,44 @@ def starts_at(problem: Problem, seeds: Array, variants: int, extra: int = 0, cei
     return Starts(*(part[order] for part in starts))
 
 
-def _directions(M: Array, N: Array, variants: int, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Return the rectangle's value at each point, and rows of kernel coordinates: its best, then random ones."""
+def _starts_on(
+    problem: Problem, kernel: Kernel, s: Array, basis: Array, variants: int, ceiling: float, rng: np.random.Generator
+) -> Iterator[Starts]:
+    """Yield the starts at points whose kernels have these bases."""
+    n, structure = problem.n, problem.structure
+
+    def fitted(where: Array | slice, V: Array, floor: Array | float, ridge: float) -> Starts:
+        stateless = length(V @ basis[where, :n].swapaxes(1, 2)) < STATE_SHARE**4 * length(V)
+        V = V + (STATE_SHARE * stateless * length(V))[..., None] * rng.normal(size=V.shape)
+        vectors = (V @ basis[where].swapaxes(1, 2)).reshape(-1, basis.shape[1])
+        theta, promise = fit(structure, vectors @ kernel.w.T, vectors @ kernel.z.T, floor, ridge)
+        return Starts(promise, theta, np.repeat(s[where], V.shape[1]), vectors[:, :n])
+
+    M, N = kernel.w @ basis, kernel.z @ basis
     value, directions = complex_value(M, N)
+    if not (low := value < ceiling).any():
+        return
+    s, basis, M, N, value, directions = (stack[low] for stack in (s, basis, M, N, value, directions))
     count, _, live = directions.shape
     best, mix = directions[..., 0], rng.normal(size=(count, live, variants if live > 1 else 1))
     if np.iscomplexobj(M):
-        exact, real_best = real_value(M, N, SECTIONS)
+        search = (SECTIONS,) if problem.region.point is None else (POINT_SECTIONS, LEAST_G)
+        exact, real_best = real_value(M, N, *search)
         on_curve = exact < OFF_CURVE * value
+        if structure.is_rectangle and not on_curve.all():
+            yield fitted(~on_curve, real_best[~on_curve, None], EXACT_RIDGE, EXACT_RIDGE)
         value, best = np.where(on_curve, exact, OFF_CURVE * value), np.where(on_curve[:, None], real_best, best)
         mix = mix * np.exp(2j * np.pi * rng.random(mix.shape))
     V = (directions @ mix).swapaxes(1, 2)
     V[:, 0] = best
-    return value, V
+    minimax = (np.arange(V.shape[1]) % 2 == 1) & (not structure.is_rectangle)
+    if not structure.is_rectangle:
+        V[:, 1:2] = V[:, :1]
+        V = _reweighted(structure.pattern, M, N, V, minimax)
+    starts = fitted(slice(None), V, np.tile(np.where(minimax, IDLE_ROW, EPS**2), len(V))[:, None], RIDGE)
+    if structure.is_rectangle:
+        starts.promise[:: V.shape[1]] = value
+    yield starts
 
 
 def _reweighted(pattern: Array, M: Array, N: Array, V: Array, minimax: Array) -> Array:
@@ -123,7 +139,9 @@ def _reweighted(pattern: Array, M: Array, N: Array, V: Array, minimax: Array) ->
     return V
 
 
-def fit(structure: Structure, w: Array, z: Array, floor: Array | float = EPS**2) -> tuple[Array, Array]:
+def fit(
+    structure: Structure, w: Array, z: Array, floor: Array | float = EPS**2, ridge: float = RIDGE
+) -> tuple[Array, Array]:
     """Return the parameters of the real X of least Frobenius norm with ``X z = w``, or nearly; and a guess at it.
 
     A row that can use less than the share `floor` of the squared length of z is left nearly as it is.
@@ -132,10 +150,14 @@ def fit(structure: Structure, w: Array, z: Array, floor: Array | float = EPS**2)
     w, z = w / size, z / size
     if structure.basis is not None:
         images = np.einsum("kqr,cr->cqk", structure.basis, z)
-        inverse = np.linalg.pinv(np.concatenate([images.real, images.imag], 1), RIDGE)
+        inverse = np.linalg.pinv(np.concatenate([images.real, images.imag], 1), max(ridge, 1e-13))
         theta = times(inverse, np.concatenate([w.real, w.imag], 1))
-    else:  # Each row is Re(alpha conj(z)) on its free entries, and takes z to (a alpha + b conj(alpha)) / 2.
-        a, b = (1 + RIDGE) * abs(z) ** 2 @ structure.pattern.T + floor, (z * z) @ structure.pattern.T
-        alpha = 2 * (a * w - b * w.conj()) / (a * a - abs(b) ** 2)
-        theta = structure.project((alpha[..., None] * z.conj()[:, None]).real)
+    else:  # Each row is turned until the real and imaginary parts of its z are orthogonal, and fits them separately.
+        turn = np.exp(-0.5j * np.angle((z * z) @ structure.pattern.T))
+        target, usable = turn * w, turn[..., None] * z[:, None] * structure.pattern
+        real, imaginary, least = usable.real, usable.imag, (ridge * length(usable) ** 2 + floor) / 2
+        theta = structure.project(
+            (target.real / (length(real) ** 2 + least))[..., None] * real
+            + (target.imag / (length(imaginary) ** 2 + least))[..., None] * imaginary
+        )
     return theta, length(theta) + OFF_CURVE * length(times(structure.matrix(theta), z) - w)

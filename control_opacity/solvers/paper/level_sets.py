@@ -14,7 +14,7 @@ import scipy.linalg as sl
 
 from ..._typing import Array
 from ...linalg.kernel import GENERIC_POINT, RANK_TOLERANCE, Kernel
-from ...linalg.real_value import best_scaling, complex_value, lifted_form
+from ...linalg.real_value import Lift, best_scaling, complex_value
 from ...linalg.stacks import EPS, TINY, chunks, length, pencil
 from ...problem.problem import Problem
 
@@ -56,8 +56,8 @@ class LevelSets:
         below = np.zeros(len(points), bool)
         for where, M, N in self._signals(points):
             if np.iscomplexobj(points):
-                form = lifted_form(_balanced(M, N, np.array([level])), self._signs, g[where])
-                below[where] = np.linalg.eigvalsh(form)[:, 1] < 0
+                lift = Lift.of(_balanced(M, N, np.array([level])), self._signs, aligned=False)
+                below[where] = lift.second_eigenvalue(g[where]) < 0
             else:
                 below[where] = complex_value(M, level * N)[0] < 1
         return below

@@ -10,13 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
+from ...linalg.clusters import ZERO_ACCURACY
 from ...linalg.stacks import EPS
 from ...problem.checks import check_count
 from ...problem.limits import Limit
 from ...problem.problem import Problem
 from ...problem.region import Region
 from ..local.starts import starts_at
-from ..scaled import ZERO_ACCURACY, Scaled
+from ..scaled import Scaled
 from .common import Best, check_between, check_inputs, default_answer
 from .level_sets import LevelSets
 

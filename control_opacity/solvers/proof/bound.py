@@ -15,6 +15,7 @@ import numpy as np
 from ..._typing import Array
 from ...linalg.kernel import Kernel
 from ..incumbent import HORIZON, Incumbent
+from ..local.finish import EQUAL
 from ..local.search import search
 from ..scaled import Scaled
 from .cells import CHILDREN
@@ -72,7 +73,9 @@ class Bound(NamedTuple):
 
 def lower_bound(scaled: Scaled, best: Incumbent) -> Bound:
     """Return a proved lower bound on the scaled distance. The proof improves `best` where it can."""
-    return _Proof(scaled, best).run()
+    value, cut_short = _Proof(scaled, best).run()
+    # A bound above a verified answer rests on a wrong decision about a rank.
+    return Bound(value if value <= (1 + EQUAL) * best.cost else 0.0, cut_short)
 
 
 class _Proof:
@@ -153,7 +156,7 @@ class _Proof:
         points, values = [], []
         for chart in self.charts:
             value = chart.examine(chart.cells, self.level, self.weighted)
-            left = chart.cells.bound < self.level
+            left = ~(chart.cells.bound >= self.level)
             chart.cells = chart.cells.take(left)
             inside = chart.region.contains(chart.cells.centre)
             points.append(chart.points(chart.cells.centre))

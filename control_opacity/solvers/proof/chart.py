@@ -10,7 +10,6 @@ import numpy as np
 from ..._typing import Array
 from ...linalg.expansion import Expansion
 from ...linalg.kernel import Kernel
-from ...linalg.real_value import mixture
 from ...linalg.stacks import EPS, TINY, chunks, length
 from ...problem.region import Region
 from ..scaled import Scaled
@@ -99,7 +98,7 @@ class Chart:
                         if whole and (stack.value < SHORT).any():
                             self.comfortable = COMFORTABLE
                         cells.weights[where] = self._weighted_tests(stack, cells.weights[where], off_axis, accurate)
-                    cells.bound[where] = np.maximum(cells.bound[where], level * stack.bound)
+                    cells.bound[where] = np.fmax(cells.bound[where], level * stack.bound)
                     values[where] = level * stack.value if whole or accurate else np.nan
         return values
 
@@ -123,7 +122,8 @@ class Chart:
         wanted &= off_axis & (stack.bound < 1) & ~hopeful & (stack.blur < COARSE)
         fresh = wanted & ~inherited  # these start from the Hermitian weights, joined to the rectangle's g
         lifted[fresh, ::3] = hermitian[fresh]
-        lifted[fresh, 1::3] = hermitian[fresh] * np.clip(mixture(stack.g[fresh]), -0.9, -0.1)[:, None]
+        square = stack.g[fresh, None] ** 2
+        lifted[fresh, 1::3] = hermitian[fresh] * np.clip((square - 1) / (square + 1), -0.9, -0.1)
         self._weigh(stack, np.flatnonzero(wanted), lifted, True, accurate)
         return weights
 
@@ -153,8 +153,8 @@ def atlas(scaled: Scaled, kernel: Kernel, sets: RowSets, interrupted: Callable[[
         return made
 
     if (points := scaled.only_points) is not None:
+        half = scaled.zero_error(points) if region.point is None else 0.0
         points = points.real + 1j * abs(points.imag)
-        half = 2 * scaled.zero_errors(points) * (1 + abs(points)) if region.point is None else 0.0
         return [chart(kernel, Region(region.boundaries, region.real), points, half)]
     if region.radius <= ONE_CHART:
         ends = min((np.array(disk.crossings()) for disk in region.boundaries if disk.a > 0), key=np.ptp)

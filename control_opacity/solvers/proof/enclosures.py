@@ -22,6 +22,9 @@ CELL_WORK = 8e4
 #: The modal frames' own error is tolerated up to this share of the gap to be closed, or of a cell's remainder.
 TOLERATED = 0.03
 
+#: The kernel at infinity is computed from the data, so even its zero entries may be off by this much.
+REWRITING_ERROR = 1e-14
+
 #: Anchors are thought of for disks smaller than this, and there are at most so many.
 ANCHORED_RADIUS, MOST_ANCHORS = 1e-4, 12
 
@@ -51,6 +54,8 @@ class Enclosures:
                 yield None
                 chunk = positions[part]
                 stack = frames(centres[chunk], radius[chunk])
+                if self.kernel.inverted:
+                    stack = stack.blurred(REWRITING_ERROR * max(factors.max(), 1))
                 self.work += len(chunk) * (CELL_WORK + 100 * self.kernel.n)
                 if self.screened:
                     clear = keeps_rank(stack, radius[chunk], len(self.kernel.w), self.leading)

@@ -14,8 +14,8 @@ import numpy as np
 from ..._typing import Array
 from ...linalg.expansion import Expansion
 from ...linalg.multipliers import combine, maximise_balance
-from ...linalg.real_value import best_scaling, lifted_form, mixture, ratio_of, robust_scaling
-from ...linalg.stacks import TINY, adjoint, length, times
+from ...linalg.real_value import LEAST_G, SMALL_G, best_scaling, lowest_directions, ratio_of, robust_scaling
+from ...linalg.stacks import ROUNDING, TINY, adjoint, length
 from .inequalities import Inequalities
 
 #: A form counts as positive if its least eigenvalue exceeds this share of the size of its terms.
@@ -23,7 +23,7 @@ from .inequalities import Inequalities
 MARGIN = 1e-13
 
 #: Below this, the g that is best at a cell's centre may be poor on the rest of it.
-SMALL_G = 0.2
+FRAIL_G = 0.2
 
 #: The most Newton steps in the search for weights: on a cell, and at a point whose value is wanted.
 CELL_STEPS, POINT_STEPS = 40, 60
@@ -48,24 +48,43 @@ def complex_test(expansion: Expansion, corners: Array, q: int, leading: int) -> 
 def real_test(expansion: Expansion, corners: Array, q: int, leading: int) -> tuple[Array, Array, Array]:
     """Tell which cells off the real axis the rectangle's best form excludes, and return each centre's value and g."""
     F0, F1, remainder = (part[:, :leading] for part in expansion[:3])
-    plus = np.arange(leading) < q
-    signs = np.where(plus, 1.0, -1.0)
-    sections = np.clip(4 - 1.7 * np.log(length(remainder).min() + TINY), 6, 32)  # g need not beat the remainder
-    value, best_g = best_scaling(F0, signs, int(sections))
+    signs, blur = np.where(np.arange(leading) < q, 1.0, -1.0), length(remainder).min() + TINY
+    sections = int(np.clip(4 - 1.7 * np.log(blur), 6, 32))  # g need not beat the remainder, nor be smaller than it
+    value, best_g = best_scaling(F0, signs, sections, np.clip(10 * blur, LEAST_G, SMALL_G))
     hopeful = np.flatnonzero(value > 1)
     excluded = np.zeros(len(value), bool)
     if len(hopeful):
         F0, F1, remainder, g = (part[hopeful] for part in (F0, F1, remainder, best_g))
-        if (small := g < SMALL_G).any():
-            g[small] = robust_scaling(F0[small], signs, g[small], int(sections))
-        real, imaginary = np.split(np.linalg.eigh(lifted_form(F0, signs, g))[1][..., 1:], 2, 1)
-        plane = real + 1j * imaginary  # its real combinations are all but the form's lowest direction
-        weakest = times(F0, plane[..., 0])
-        size = length(weakest) ** 2 + mixture(g) * (weakest**2).sum(1).real
-        eta = np.clip(length(remainder) * np.sqrt(2 / (abs(size) + TINY)), MARGIN, 0.5)[:, None]  # best for it
-        Q, D = _forms(F0 @ plane, F1 @ plane, remainder, corners[hopeful], plus[None], ~plus[None], eta, lifted=True)
-        excluded[hopeful] = _margin(Q, D, np.column_stack([np.ones(len(g)), mixture(g), np.zeros(len(g))]), 3) > 0
+        if (frail := g < FRAIL_G).any():
+            g[frail] = robust_scaling(F0[frail], signs, g[frail], sections)
+        plane = lowest_directions(F0, signs, g)[..., 1:]
+        excluded[hopeful] = _positive_on(plane, F0, F1, length(remainder), corners[hopeful], q, g)
     return excluded, value, best_g
+
+
+def _positive_on(plane: Array, F0: Array, F1: Array, remainder: Array, corners: Array, q: int, g: Array) -> Array:
+    """Tell where ``k(w) > k(z)`` all over the cell, for the real combinations of the columns of `plane`.
+
+    Here ``k(f) = g^2 |Re f|^2 + |Im f|^2``, which is at most ``|f|^2``. The bounds are those of `_forms`,
+    but the parts are scaled before they are squared, so that a tiny g loses no digits.
+    """
+
+    def lifted(f: Array) -> Array:
+        parts = np.stack([g[:, None, None, None] * f.real, f.imag], 3)
+        return parts.reshape(*f.shape[:2], -1, f.shape[-1]) * scale[:, None, None]
+
+    f0, t = (F0 @ plane)[:, None], plane.shape[-1]
+    scale = 1 / (np.hypot(g[:, None] * length(f0[:, 0].real, 1), length(f0[:, 0].imag, 1)) + TINY)
+    centre, step = lifted(f0), lifted(corners[..., None, None] * (F1 @ plane)[:, None])
+    rounding = ROUNDING * np.sqrt(t) * (1 + abs(corners).max(1) * length(F1, (1, 2)))  # of those two products
+    eta = np.clip((remainder + rounding) * scale[:, 0], MARGIN, 0.5)[:, None, None]  # best for the weakest direction
+    loss = remainder[:, None, None] * (adjoint(plane) @ plane).real + rounding[:, None, None] * np.eye(t)
+    loss *= (1 + 1 / eta) * (remainder + rounding)[:, None, None] * scale[..., None] * scale[:, None]
+    w, z = centre[..., : 2 * q, :], (centre + step)[..., 2 * q :, :]
+    cross = adjoint(w) @ ((1 - eta[:, None]) / 2 * w + step[..., : 2 * q, :])
+    Q = cross + adjoint(cross) - (1 + eta[:, None]) * adjoint(z) @ z - loss[:, None]
+    size = t + length(step, (2, 3)).max(1) ** 2 + length(loss, (1, 2))
+    return np.linalg.eigvalsh(Q)[..., 0].min(1) > MARGIN * size
 
 
 class Weighing(NamedTuple):

@@ -15,15 +15,15 @@ import numpy as np
 
 from ..._typing import Array
 from ...linalg.kernel import RANK_TOLERANCE, Kernel
-from ...linalg.stacks import TINY, length
+from ...linalg.stacks import EPS, TINY, length
 from .inequalities import RowSets
 
 #: Rows of unit length are independent beyond doubt above this. A singular value between
 #: it and rounding level ends the argument, or leaves its constraint unused.
 CLEAR = 1e-5
 
-#: The share taken off each value: the rounding unit, magnified by two divisions by `CLEAR` at worst, is far less.
-SAFETY = 1e-9
+#: The share taken off each value: the rounding unit, magnified by two divisions by `CLEAR`.
+SAFETY = EPS / CLEAR**2
 
 #: Derivatives are taken this often in a row. Each can add to the rounding error, and plateaus need few.
 DEPTH = 3
