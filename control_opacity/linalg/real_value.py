@@ -32,6 +32,7 @@ TILT = 1e-7
 #: Beyond this many columns, g is sought on a subspace. The subspaces themselves are no larger.
 LARGE_KERNEL = 14
 
+_ANGLES = np.arange(12) * np.pi / 12
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
@@ -152,7 +153,8 @@ def ratio_of(balance: Array) -> Array:
 def real_value(M: Array, N: Array, steps: int, least: float = SMALL_G) -> tuple[Array, Array]:
     """Return the value for real X, after `steps` golden sections, and a direction v.
 
-    The direction attains the value where the maximum over g is simple.
+    The direction attains the value where the maximum over g is simple. Where two eigenvalues
+    cross there, a mixture of their vectors does, and the direction is the best of a few.
     """
     value, signs = complex_value(M, N)[0], np.where(np.arange(M.shape[1] + N.shape[1]) < M.shape[1], 1.0, -1.0)
     for _ in range(1 if least >= SMALL_G else 3):  # only a ratio near one is accurate
@@ -162,8 +164,19 @@ def real_value(M: Array, N: Array, steps: int, least: float = SMALL_G) -> tuple[
         value = estimate * ratio
         if (ratio < 10).all():
             break
-    v = lowest_directions(U, _weights(signs, ratio), g)[..., 1]
+    V = lowest_directions(U, _weights(signs, ratio), g)[..., 1:3]
+    if V.shape[-1] > 1:
+        V = V @ np.array([np.cos(_ANGLES), np.sin(_ANGLES)])
+    v = V[np.arange(len(V)), :, _norms(*np.split((U @ V).swapaxes(1, 2), [M.shape[1]], 2)).argmin(1)]
     return value, times(adjoint(Vh), v / (sigma + 1e-15 * sigma[:, :1] + TINY))
+
+
+def _norms(w: Array, z: Array) -> Array:
+    """Return the squared norms of the least real X with ``X z = w``."""
+    turn = np.exp(-0.5j * np.angle((z * z).sum(-1, keepdims=True)))  # makes the parts of z orthogonal
+    a, b = (part(turn * w) / (length(part(turn * z))[..., None] + LEAST_G) for part in (np.real, np.imag))
+    aa, bb, ab = (a * a).sum(-1), (b * b).sum(-1), (a * b).sum(-1)
+    return (aa + bb) / 2 + np.hypot((aa - bb) / 2, ab)
 
 
 def _maximise(function: Callable[[Array], Array], low: Array, high: Array, steps: int) -> tuple[Array, Array]:

@@ -13,8 +13,12 @@ from .starts import Starts
 #: Seeds are moved by this much, so that none lies on a pole.
 OFF_POLE = 1e-9
 
-#: The step in s is not believed beyond this share of the distance over which the state direction turns.
-TRUST = 1.0
+#: The step in s is not believed beyond a share of the distance over which the state direction turns. A long step
+#: can promise too much, so the best few seeds take further and shorter ones.
+TRUSTS, FEW = (1.0, 1.0, 0.3, 0.03), 16
+
+#: Seeds that end this near to one another, and promise the same, count as one.
+SAME_POINT = 1e-4
 
 
 def first_order_starts(problem: Problem, modes: Modes, seeds: Array, count: int) -> Starts:
@@ -25,14 +29,21 @@ def first_order_starts(problem: Problem, modes: Modes, seeds: Array, count: int)
     """
     S, n, structure = problem.S, problem.n, problem.structure
     blocks = modes.W @ S[:n, n:], S[n:, :n] @ modes.V, modes.W @ structure.E[:n], structure.G[:, :n] @ modes.V
-    parts = [_linearised(problem, modes, blocks, seeds[part]) for part in chunks(len(seeds), len(S) * (len(S) - n))]
-    promise, s, x, left, z = map(np.concatenate, zip(*parts))
-    best = promise.argsort(kind="stable")[:count]
+    for trust in TRUSTS:
+        parts = chunks(len(seeds), len(S) * (len(S) - n))
+        found = [_linearised(problem, modes, blocks, seeds[part], trust) for part in parts]
+        promise, s, x, left, z = map(np.concatenate, zip(*found))
+        best = promise.argsort(kind="stable")[: count + FEW]
+        seeds = s[best]
+    same = (abs(seeds[:, None] - seeds) < SAME_POINT * abs(seeds)) & (promise[best, None] < 1.01 * promise[best])
+    best = best[~np.tril(same, -1).any(1)][:count]
     theta = np.array([structure.project(np.outer(left[index], z[index]).real) for index in best])
     return Starts(promise[best], theta, problem.region.nearest(s[best]), x[best] @ modes.V.T)
 
 
-def _linearised(problem: Problem, modes: Modes, blocks: tuple[Array, ...], seeds: Array) -> tuple[Array, ...]:
+def _linearised(
+    problem: Problem, modes: Modes, blocks: tuple[Array, ...], seeds: Array, trust: float
+) -> tuple[Array, ...]:
     S, n, structure = problem.S, problem.n, problem.structure
     s, p = seeds + OFF_POLE * (1 + abs(seeds)), S.shape[1] - n
     b, c, e, g = blocks  # B, C, E and G in modal coordinates
@@ -63,7 +74,7 @@ def _linearised(problem: Problem, modes: Modes, blocks: tuple[Array, ...], seeds
     solved = np.linalg.solve(gram, np.dstack([slopes, residual.real]))
     normal = slopes.swapaxes(1, 2) @ solved
     step = times(np.linalg.pinv(normal[..., :2]), normal[..., 2])
-    step *= np.minimum(1, TRUST * reach / (length(step) + TINY))[:, None]
+    step *= np.minimum(1, trust * reach / (length(step) + TINY))[:, None]
     target = seeds + step[:, 0] + 1j * step[:, 1]
     target = np.where(real, problem.region.nearest(target.real).real, problem.region.nearest(target))
     step = np.column_stack([(target - seeds).real, (target - seeds).imag])

@@ -55,7 +55,7 @@ def search(
     work = size + directions**3
     count = int(np.ceil(effort * np.clip(STEP_WORK / work, np.clip(LARGE_STEP_WORK / work, 2, 6), wanted)))
     pools = []
-    if modes is not None and problem.n < problem.S.shape[1] <= len(problem.S):
+    if modes is not None and problem.region.point is None and problem.n < problem.S.shape[1] <= len(problem.S):
         affordable = int(effort * SEED_WORK / (size + (len(structure.G) + structure.E.shape[1]) ** 3))
         screened = first_order_starts(problem, modes, seeds, max(affordable, 3 * count))
         hopeful = screened.promise < MISJUDGED * min(screened.promise[0], to_beat)

@@ -48,11 +48,15 @@ SEARCHES = 4
 #: Once the gap is known to stay open they get a small allowance, and again each time they aim lower.
 CERTIFYING_WORK, ALLOWANCE = 3e9, 4e8
 
-#: With this few sets of rows, as for A, B and C without D, the tests are mostly sharp and get far more.
-STAIRS = 3
+#: With this few sets of rows, as for A, B and C without D, the tests are mostly sharp, and get more: this
+#: multiple of the cube of the plant's size, which pays for a few thousand cells.
+STAIRS, STAIRS_WORK = 3, 3e5
 
 #: The factors by which they aim lower, before they are given up for the rectangle's.
 LOWER_AIMS = (0.95, 0.8, 0.6, 0.4)
+
+#: A bound below this share of the answer is not worth unlimited work, even to the rectangle's tests.
+FAR_OFF = 0.2
 
 #: After the level has fallen by this factor, the cells are tested again before they are split.
 RETEST = 0.9
@@ -86,7 +90,8 @@ class _Proof:
         self.weighted = len(self.sets) > 1
         self.level, self.searches, self.crowd = HIGHEST_LEVEL, SEARCHES, CROWD
         self.retreats = [share for share in RETREATS if share > problem.rtol]
-        self.budget = CERTIFYING_WORK * (1 if len(self.sets) > STAIRS else 20) if self.weighted else np.inf
+        stairs = CERTIFYING_WORK + STAIRS_WORK * len(problem.S) ** 3 if len(self.sets) <= STAIRS else 0
+        self.budget = CERTIFYING_WORK + stairs if self.weighted else np.inf
         self.aims = list(LOWER_AIMS)
         self.charts: list[Chart] = []
         self._follow_best()
@@ -142,6 +147,9 @@ class _Proof:
     def _work(self) -> float:
         return sum(chart.work for chart in self.charts)
 
+    def _allowance(self) -> float:
+        return max(self.budget - self._work(), ALLOWANCE) if self.weighted else 0
+
     def _follow_best(self) -> None:
         self.level = min(self.level, self._below(min(self.best.cost, self.best.doubt)))
 
@@ -155,7 +163,7 @@ class _Proof:
         """Drop the cells that can be excluded, and return the centres and values of the others, lowest first."""
         points, values = [], []
         for chart in self.charts:
-            value = chart.examine(chart.cells, self.level, self.weighted)
+            value = chart.examine(chart.cells, self.level, self._allowance())
             left = ~(chart.cells.bound >= self.level)
             chart.cells = chart.cells.take(left)
             inside = chart.region.contains(chart.cells.centre)
@@ -179,11 +187,11 @@ class _Proof:
 
     def _values(self, points: Array) -> Array:
         """Return the best bounds that the tests can give at these points."""
-        values = np.full(len(points), np.inf)
+        values, allowance = np.full(len(points), np.inf), np.inf if self.weighted else 0
         far = abs(points) > self.charts[0].region.radius
         for chart, where in zip(self.charts, (~far | (len(self.charts) == 1), far)):
             cells = chart.cells_about(chart.points(points[where]), POINT * (self.problem.region.point is None))
-            values[where] = chart.examine(cells, self.level * (1 + self.problem.rtol / 4), self.weighted, True)
+            values[where] = chart.examine(cells, self.level * (1 + self.problem.rtol / 4), allowance, True)
         return np.nan_to_num(values, nan=np.inf)
 
     def _probe(self, points: Array, count: int | None = None) -> None:
@@ -202,13 +210,10 @@ class _Proof:
 
     def _lower(self, level: float, points: Array) -> None:
         """Lower the level, but not below what the bounding rectangle needs near these points."""
-        problem = self.problem
-        region = problem.region if problem.region.radius < np.inf else problem.region.within(HORIZON)
-        found = search(
-            replace(problem, structure=problem.structure.rectangle(), norm=2, region=region),
-            points,
-            modes=self.scaled.modes,
-        )
+        problem, region = self.problem, self.problem.region
+        region = region if region.radius < np.inf else region.within(HORIZON)
+        rectangle = replace(problem, structure=problem.structure.rectangle(), norm=2, region=region)
+        found = search(rectangle, points, modes=self.scaled.modes)
         if found and self._below(found[0].cost) < self.level * (1 - problem.rtol / 10):
             level = max(level, self._below(found[0].cost))
         self.level = min(self.level, level)
@@ -216,12 +221,16 @@ class _Proof:
             self.budget = min(self.budget, self._work() + 2 * ALLOWANCE)
 
     def _aim_lower(self, points: Array) -> None:
-        """Keep the weighted tests within their work, by asking less of them and in the end nothing."""
-        if self.aims:
+        """Keep within the work by asking less: of the weighted tests, then of the rectangle's if they are far off."""
+        if self.weighted and self.aims:
             self._lower(self.aims.pop(0) * self.level, self._inside(points[:2]))
-            self.budget = self._work() + ALLOWANCE
+        elif not self.weighted:
+            self.level *= LOWER_AIMS[-1]
         else:
-            self.weighted, self.budget = False, np.inf
+            self.weighted = False
+            self.budget = self._work() + 2 * ALLOWANCE if self.level < FAR_OFF * self.best.cost else np.inf
+            return
+        self.budget = self._work() + ALLOWANCE
 
     def _retreat(self) -> bool:
         if self.retreats:

@@ -31,11 +31,12 @@ OVERLAP = 1.001
 #: the second size, a cell is split rather than given the dearest test.
 BLURRED, COARSE = 0.5, 0.03
 
-#: Where the rectangle's value is this many times the level, nine smaller cells cost less than a weighted test.
-COMFORTABLE = 1.3
+#: With a remainder below this, a cell gets the dearest test even if a split promises to spare it.
+SHARP = 1e-4
 
-#: So they do wherever it exceeds the level, until it is seen below this share of it: the rectangle may be enough.
-SHORT = 0.98
+#: Where the rectangle's value is this many times the level, nine smaller cells cost less than a weighted test.
+#: Until it is seen below the level somewhere, the rectangle may be all that is needed, and 1 counts as comfortable.
+COMFORTABLE = 1.3
 
 
 class _Stack(NamedTuple):
@@ -58,7 +59,8 @@ class Chart:
         self.region, self.inverted, self.interrupted = region, kernel.inverted, interrupted
         self.relations = Inequalities.of(kernel, sets, 1 / EQUATOR)
         self.enclosures = Enclosures(kernel, self.relations.signals, scaled.modes, scaled.problem.rtol)
-        self.q, self.leading, self._weighing = len(kernel.w), self.enclosures.leading, 0.0
+        self.q, self.leading = len(kernel.w), self.enclosures.leading
+        self._weighing = self._weighing_ends = 0.0
         self.cells, self.comfortable = self.cells_about(np.zeros(0), 0.0), 1.0
 
     @property
@@ -75,12 +77,13 @@ class Chart:
         count = len(self.relations.plus)
         return Cells.about(centres, half, 4 * count if count > 1 else 0)
 
-    def examine(self, cells: Cells, level: float, weighted: bool, accurate: bool = False) -> Array:
+    def examine(self, cells: Cells, level: float, allowance: float, accurate: bool = False) -> Array:
         """Try to exclude the cells at this level, and update their bounds and weights in place.
 
-        Return a guess at the best bound for each centre, or NaN. If `accurate`, only the centres
-        are tested, and it is more than a guess.
+        Weighted tests run until they have spent the `allowance`. Return a guess at the best bound for
+        each centre, or NaN. If `accurate`, only the centres are tested, and it is more than a guess.
         """
+        weighted, self._weighing_ends = allowance > 0, self._weighing + allowance
         values = np.full(len(cells.half), np.nan)
         factors = self.relations.factors(level)[: None if weighted else self.leading]
         corners, radius = cells.corners(self.region), cells.radius(self.region)
@@ -95,7 +98,7 @@ class Chart:
                     where = positions[found]
                     stack = self._plain_tests(expansion, corners[where], off_axis)
                     if weighted:
-                        if whole and (stack.value < SHORT).any():
+                        if whole and (stack.value < 1 - stack.blur).any():
                             self.comfortable = COMFORTABLE
                         cells.weights[where] = self._weighted_tests(stack, cells.weights[where], off_axis, accurate)
                     cells.bound[where] = np.fmax(cells.bound[where], level * stack.bound)
@@ -119,7 +122,7 @@ class Chart:
         hermitian, lifted = np.split(weights, [len(self.relations.plus)], 1)
         wanted, inherited = (stack.bound < 1) & (stack.value < self.comfortable) & (stack.blur < BLURRED), lifted.any(1)
         hopeful = self._weigh(stack, np.flatnonzero(wanted & ~inherited), hermitian, False, accurate)
-        wanted &= off_axis & (stack.bound < 1) & ~hopeful & (stack.blur < COARSE)
+        wanted &= off_axis & (stack.bound < 1) & ~(hopeful & (stack.blur > SHARP)) & (stack.blur < COARSE)
         fresh = wanted & ~inherited  # these start from the Hermitian weights, joined to the rectangle's g
         lifted[fresh, ::3] = hermitian[fresh]
         square = stack.g[fresh, None] ** 2
@@ -131,7 +134,7 @@ class Chart:
         """Run one weighted test on the chosen cells, and tell for which its weights will do after a split."""
         hopeful, size = np.zeros(len(weights), bool), stack.expansion.F0.shape[-1] * (2 if lifted else 1)
         for part in chunks(len(chosen), stack.corners.shape[1] * weights.shape[1] * size**2):
-            if self.interrupted():
+            if self.interrupted() or self._weighing > self._weighing_ends:
                 break
             where = chosen[part]
             expansion, corners = stack.expansion.take(where), stack.corners[where]

@@ -22,8 +22,9 @@ from .inequalities import RowSets
 #: it and rounding level ends the argument, or leaves its constraint unused.
 CLEAR = 1e-5
 
-#: The share taken off each value: the rounding unit, magnified by two divisions by `CLEAR`.
-SAFETY = EPS / CLEAR**2
+#: Each independent row that is accepted magnifies the rounding error. This multiple
+#: of the error is kept below `CLEAR`, and is taken off each value.
+SAFETY = 100
 
 #: Derivatives are taken this often in a row. Each can add to the rounding error, and plateaus need few.
 DEPTH = 3
@@ -38,13 +39,14 @@ def static_bound(kernel: Kernel, sets: RowSets, level: float) -> tuple[float, Ke
     Return also the kernel with the signals pinned that any perturbation below `level` must leave at zero.
     """
     n, narrowed = kernel.n, kernel
-    pinned, bound = kernel.S[n:], np.inf
+    pinned, bound, error = kernel.S[n:], np.inf, EPS
     for _ in range(ROUNDS):
-        pinned = _closure(kernel, pinned)
+        pinned, error = _closure(kernel, pinned, error)
         w, z = (_rest(rows, pinned) for rows in (kernel.w, kernel.z))
         if not w.any() or (len(pinned) >= n and not _rest(np.eye(n, pinned.shape[1]), pinned).any()):
             return bound, narrowed
-        value, rows, columns = max(((_value(w[R], z[J]), R, J) for R, J in sets), key=lambda found: found[0])
+        values = ((_value(w[R], z[J], error), R, J) for R, J in sets)
+        value, rows, columns = max(values, key=lambda found: found[0])
         if not value:
             break
         bound, signals = min(bound, value), np.vstack([kernel.w[rows], kernel.z[columns]])
@@ -54,24 +56,25 @@ def static_bound(kernel: Kernel, sets: RowSets, level: float) -> tuple[float, Ke
     return 0.0, narrowed
 
 
-def _closure(kernel: Kernel, pinned: Array) -> Array:
-    """Return an orthonormal basis of the constraints and of those that their derivatives add."""
+def _closure(kernel: Kernel, pinned: Array, error: float) -> tuple[Array, float]:
+    """Return an orthonormal basis of the constraints and of those that their derivatives add, and its error."""
     n = kernel.n
-    pinned = _basis(pinned)
+    pinned, error = _basis(pinned / (length(pinned)[:, None] + TINY), error)
     for _ in range(DEPTH):
         U, sigma, _ = np.linalg.svd(pinned[:, n:])
         lagging = U[:, (sigma > RANK_TOLERANCE).sum() :].T @ pinned[:, :n]
-        derived = _rest(lagging @ kernel.S[:n], pinned, np.ones(len(lagging)))
-        _, sigma, Vh = np.linalg.svd(derived, full_matrices=False)
-        if not (sigma > CLEAR).any():
+        derived, error = _basis(_rest(lagging @ kernel.S[:n], pinned, np.ones(len(lagging))), error)
+        if not len(derived):
             break
-        pinned = np.vstack([pinned, Vh[sigma > CLEAR]])
-    return pinned
+        pinned = np.vstack([pinned, derived])
+    return pinned, error
 
 
-def _basis(rows: Array) -> Array:
-    _, sigma, Vh = np.linalg.svd(rows / (length(rows)[:, None] + TINY), full_matrices=False)
-    return Vh[sigma > CLEAR]
+def _basis(rows: Array, error: float) -> tuple[Array, float]:
+    """Return a basis of the part of some rows that is clear of their error, and leaves its own small."""
+    _, sigma, Vh = np.linalg.svd(rows, full_matrices=False)
+    clear = sigma > max(CLEAR, SAFETY * error / CLEAR)
+    return Vh[clear], error / sigma[clear].min(initial=1)
 
 
 def _rest(rows: Array, pinned: Array, sizes: Array | None = None) -> Array:
@@ -80,7 +83,7 @@ def _rest(rows: Array, pinned: Array, sizes: Array | None = None) -> Array:
     return rest * (length(rest) > RANK_TOLERANCE * (length(rows) if sizes is None else sizes))[:, None]
 
 
-def _value(w: Array, z: Array) -> float:
+def _value(w: Array, z: Array, error: float) -> float:
     """Return the least ``|w k| / |z k|`` where they are not both zero; or 0 if that pins nothing, or is in doubt."""
     if not (w.any() and z.any()):
         return np.inf if w.any() else 0.0
@@ -90,7 +93,8 @@ def _value(w: Array, z: Array) -> float:
     if ((sigma > RANK_TOLERANCE) & (sigma < CLEAR)).any() or (sigma > CLEAR).sum() > len(w):
         return 0.0
     M, N = np.split(sizes * U[:, sigma > CLEAR], [len(w)])
+    error /= sigma[sigma > CLEAR][-1]
     _, sigma, Vh = np.linalg.svd(M, full_matrices=False)
     if sigma[-1] < CLEAR * sigma[0]:
         return 0.0
-    return float((1 - SAFETY) / np.linalg.norm(N @ Vh.T / sigma, 2))
+    return float(max(1 - SAFETY * error * sigma[0] / sigma[-1], 0) / np.linalg.norm(N @ Vh.T / sigma, 2))
