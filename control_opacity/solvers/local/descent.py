@@ -142,7 +142,8 @@ def _iterate(
     shrunk = np.where(accepted & (now < earlier + allowance), radius, np.maximum(step.size, radius / 16) / 4)
     radius = np.where(good, np.clip(3 * step.size, radius, 1), shrunk)
     history = np.concatenate([step.move[:, None, :-2], step.residual[:, None], history], 1)[:, : history.shape[1]]
-    moved = _Runners(step.mu, step.Z, radius, history, after, squares, np.minimum(record, after[:, 0]))
+    record = np.minimum(record, after[:, 0] * (1 + 4 * np.minimum(trial_tangents.error, tolerance)))
+    moved = _Runners(step.mu, step.Z, radius, history, after, squares, record)
     runners = choose(accepted, moved, runners)
     left = (
         2 * step.gain

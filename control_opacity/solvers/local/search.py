@@ -18,7 +18,7 @@ from .starts import Starts, starts_at
 from .surrogate import projected_minimum, suits
 
 #: The most starts in one race: for a rectangle, whose seeds are ranked by their exact values, and for other masks.
-RECTANGLE_STARTS, OTHER_STARTS = 10, 48
+RECTANGLE_STARTS, OTHER_STARTS = 16, 48
 
 #: The kernel vectors tried at each seed, where the mask is not a rectangle.
 VARIANTS = 4
