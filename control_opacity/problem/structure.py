@@ -48,6 +48,8 @@ class Structure:
         """Return the X with these coordinates."""
         if self.basis is not None:
             return np.tensordot(theta, self.basis, 1)
+        if self.is_rectangle:
+            return theta.reshape(theta.shape[:-1] + self.pattern.shape)
         X = np.zeros(theta.shape[:-1] + self.pattern.shape, theta.dtype)
         X[..., self.pattern] = theta
         return X
@@ -56,7 +58,7 @@ class Structure:
         """Return the coordinates of the admissible matrix nearest to X."""
         if self.basis is not None:
             return np.tensordot(X, self.basis, ((-2, -1), (1, 2)))
-        return X[..., self.pattern]
+        return X.reshape(*X.shape[:-2], self.size) if self.is_rectangle else X[..., self.pattern]
 
     def delta(self, theta: Array) -> Array:
         """Return the change of the system matrix, ``E @ X @ G``."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -61,12 +62,17 @@ class Incumbent:
         """The distance in scaled units."""
         return self.verdict.distance / self.scaled.gain
 
+    @cached_property
+    def usual_seeds(self) -> Array:
+        """The seeds of the near search."""
+        return seed_points(self.scaled, self._near.region)
+
     def explore(self, seeds: Array | None = None, effort: float = 1) -> bool:
         """Search from these seeds, or from the usual ones, and tell whether the answer improved."""
         before, radius = self.cost, NEAR * self._size
         if seeds is None:
             self._try_multiple_zeros()
-            seeds = seed_points(self.scaled, self._near.region)
+            seeds = self.usual_seeds
             far = radius * FAR_SEEDS[self._far.region.contains(radius * FAR_SEEDS)] + 0j
         else:
             beyond = (abs(seeds) > radius) & self._unbounded
@@ -83,9 +89,8 @@ class Incumbent:
 
     def _try_multiple_zeros(self) -> None:
         """Hold s at each multiple zero of the fixed rows, where Newton's method cannot find it."""
-        problem, means = self.scaled.problem, self.scaled.disks.means
-        for s in means[problem.region.contains(means)]:
-            held = replace(problem, region=Region(point=s))
+        for s in () if self.scaled.only_disks is None else self.scaled.only_disks.means:
+            held = replace(self.scaled.problem, region=Region(point=s))
             self._offer(held, search(held, np.array([s]), self.cost))
 
     def _offer(self, problem: Problem, candidates: list[Candidate]) -> None:

@@ -24,11 +24,11 @@ def fixed_rows_forbid(scaled: Scaled) -> bool:
 
 def fixed_columns_forbid(scaled: Scaled) -> bool:
     """Tell whether only a few points are left, at none of which a real X in the mask takes z to w."""
-    problem, points = scaled.problem, scaled.only_points
-    if points is None or (problem.region.point is None and scaled.zero_error(points).max() > CLEAR_MISS / 10):
+    problem, disks = scaled.problem, scaled.only_disks
+    if disks is None or disks.radii.max() > CLEAR_MISS / 10:
         return False
     kernel = Kernel.of(problem.S, problem.n, problem.structure.E, problem.structure.G)
-    bases = (basis for _, stack in kernel.bases(points, LOOSE_RANK) for basis in stack)
+    bases = (basis for _, stack in kernel.bases(disks.centres, LOOSE_RANK) for basis in stack)
     return all(unsolvable(problem.structure, kernel.w @ basis, kernel.z @ basis) for basis in bases)
 
 

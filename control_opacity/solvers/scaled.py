@@ -87,26 +87,23 @@ class Scaled:
         return Modes.of(self.problem.S[:n, :n]) if n >= LARGE else None
 
     @cached_property
-    def only_points(self) -> Array | None:
-        """The points at which a zero can be placed at all, one of each conjugate pair, if they are few."""
+    def only_disks(self) -> Disks | None:
+        """Disks about points of the region that hold every zero that can be placed at all, if there are few."""
         region = self.problem.region
         if self.fixed.everywhere:
-            return None if region.point is None else np.array([region.point], complex)
-        zeros, errors, _ = self.disks
-        moved = region.nearest(zeros)
-        moved = moved.real + 1j * abs(moved.imag)
-        return np.unique(moved[abs(moved - zeros) <= errors])
-
-    def zero_error(self, points: Array) -> Array:
-        """Return the radii of disks about some of `only_points`; together they hold every zero that is in question."""
-        zeros, errors, _ = self.disks
-        return np.where(abs(points[:, None] - zeros) <= errors, 2 * errors, 0).max(1, initial=0)
-
-    @cached_property
-    def disks(self) -> Disks:
-        """The zeros of the fixed rows with their errors, if no zero can be placed anywhere else."""
+            zeros = np.array([] if region.point is None else [region.point], complex)
+            return Disks(zeros, np.zeros(1), zeros[:0]) if len(zeros) else None
         S, n = np.hstack([self.problem.S, self.problem.structure.E]), self.problem.n
-        return zero_disks(S, n, self.fixed.zeros[: 0 if self.fixed.everywhere else None])
+        zeros, errors, means = zero_disks(S, n, self.fixed.zeros)
+        moved = region.nearest(zeros)
+        gaps = abs(moved.real + 1j * abs(moved.imag) - zeros)
+        kept = np.flatnonzero(gaps <= errors)[: None if region.point is None else 1]
+        return Disks(moved[kept], (errors + gaps)[kept] * (region.point is None), means[region.contains(means)])
+
+    @property
+    def only_points(self) -> Array | None:
+        """Their centres, one of each conjugate pair."""
+        return None if self.only_disks is None else self.only_disks.centres
 
     @cached_property
     def fixed(self) -> ZeroStructure:

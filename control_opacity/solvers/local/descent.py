@@ -21,7 +21,7 @@ FIRST_BARRIER = 0.03
 IDLE = 1e-3
 
 #: A descent ends when the squared norm is within this share of its local minimum.
-CONVERGED = 2e-10
+CONVERGED = 1.5e-9
 
 #: A start this far from the constraints, relative to its norm, is not on them.
 FEASIBLE = 1e-6
@@ -36,6 +36,7 @@ STALLED = 1e-9
 DEAD = 1e7
 
 #: The steps after which a start that is far from any minimum must be within twice the best norm.
+#: With few parameters, it has two for each.
 PATIENCE = 10
 
 MOST_STEPS = 120
@@ -107,7 +108,7 @@ def descend(problem: Problem, starts: Points, to_beat: float = np.inf, most: int
         lead = min(to_beat, record.min())
         problem.clock.report(lead, 0.0)
         # The model is trusted near a minimum. Elsewhere a start has a few steps in which to catch up.
-        hope = np.where(left < 0.2, 1 - 2 * left, 1 / (1 + (PATIENCE / (count + 1)) ** 3))
+        hope = np.where(left < 0.2, 1 - 2 * left, 1 / (1 + (min(PATIENCE, 2 * structure.size) / (count + 1)) ** 3))
         going = ~done & (np.minimum(hope * cost, record) <= lead) & _distinct(points, cost, left, tangents.units[:, -2])
         for index in np.flatnonzero(done).tolist():
             found.append(Candidate.at(problem, points, tangents, index, cost[index]))

@@ -26,6 +26,9 @@ DEPENDENT = 1e-11
 #: U is kept while the squared tangents of its angles with the left null space add up to less than this.
 TILTED = 0.01
 
+#: A first step this short is taken to gain a digit, and to leave the tangents as they are.
+SHORT = 1e-4
+
 _Batch = TypeVar("_Batch", bound=tuple[Array, ...])
 
 
@@ -126,31 +129,37 @@ def _excess(problem: Problem, s: Array) -> Array:
 def restore(
     problem: Problem, points: Points, steps: int, tolerance: Array, free: Array | bool = True
 ) -> tuple[Points, Tangents]:
-    """Take at least two and at most `steps` Gauss-Newton steps, until the errors are below `tolerance`.
+    """Take at most `steps` Gauss-Newton steps, until the errors are below `tolerance`.
 
     Only the parameters marked `free` move.
     """
-    points, tangents, size = _correct(problem, points, np.zeros(len(tolerance)), free)
-    points, tangents, size = _correct(problem, points, size, free)
-    for _ in range(steps - 2):
-        where = np.flatnonzero(~(tangents.error <= tolerance + tangents.noise))
-        if not len(where) or problem.clock.expired:
+    points, tangents, size = _correct(problem, points, None, free)
+    for step in range(1, steps):
+        unfinished = ~(tangents.error <= tolerance + tangents.noise) | (step == 1) & (size > SHORT)
+        if not unfinished.any() or (step > 1 and problem.clock.expired):
             break
-        moved, linearised, size[where] = _correct(problem, take(points, where), size[where], free)
-        points, tangents = _put(points, where, moved), _put(tangents, where, linearised)
+        if step == 1 or unfinished.all():
+            points, tangents, size = _correct(problem, points, size, free)
+        else:
+            where = np.flatnonzero(unfinished)
+            moved, linearised, size[where] = _correct(problem, take(points, where), size[where], free)
+            points, tangents = _put(points, where, moved), _put(tangents, where, linearised)
     return points, tangents
 
 
-def _correct(problem: Problem, points: Points, previous: Array, free: Array | bool) -> tuple[Points, Tangents, Array]:
+def _correct(
+    problem: Problem, points: Points, previous: Array | None, free: Array | bool
+) -> tuple[Points, Tangents, Array]:
     """Take one step, and return its size too."""
     tangents, correction = _linearise(problem, points, free)
     size = length(correction)
     moved = advance(points, correction / np.maximum(2 * size, 1)[:, None] * tangents.units)
     points = confine(problem, _rebordered(problem, moved, tangents.inverse))
     # Newton's next step would be `size` times the square of the last contraction.
-    contraction = np.minimum(size / (previous + TINY), 1)
-    error = tangents.error + size * contraction**2 + abs(points.s - moved.s) / (tangents.units[:, -2] + TINY)
-    return points, tangents._replace(error=error), size
+    error = tangents.error + size * (0.1 if previous is None else np.minimum(size / (previous + TINY), 1) ** 2)
+    if points.s is not moved.s:
+        error += abs(points.s - moved.s) / (tangents.units[:, -2] + TINY)
+    return points, Tangents(*tangents[:4], error, tangents.noise), size
 
 
 def _put(batch: _Batch, where: Array, members: _Batch) -> _Batch:
@@ -162,7 +171,7 @@ def _put(batch: _Batch, where: Array, members: _Batch) -> _Batch:
 
 def advance(points: Points, step: Array) -> Points:
     """Add a step in ``(theta, Re s, Im s)``."""
-    return points._replace(theta=points.theta + step[:, :-2], s=points.s + step[:, -2] + 1j * step[:, -1])
+    return Points(points.theta + step[:, :-2], points.s + step[:, -2] + 1j * step[:, -1], *points[2:])
 
 
 def _bordered(problem: Problem, points: Points) -> tuple[Array, Array]:
@@ -183,7 +192,7 @@ def _rebordered(problem: Problem, points: Points, inverse: Array) -> Points:
     """Improve the borders by one step of inverse iteration."""
     x, Y = inverse[:, : problem.n, -1], inverse[:, problem.S.shape[1] :, :-1]
     U = points.U if length(Y, (1, 2)).max(initial=0) ** 2 < Y.shape[1] + TILTED else np.linalg.qr(adjoint(Y))[0]
-    return points._replace(x0=x / (length(x)[:, None] + TINY), U=U)
+    return Points(*points[:4], x / (length(x)[:, None] + TINY), U)
 
 
 def _linearise(problem: Problem, points: Points, free: Array | bool) -> tuple[Tangents, Array]:
@@ -199,20 +208,23 @@ def _linearise(problem: Problem, points: Points, free: Array | bool) -> tuple[Ta
     effect = np.maximum(unit * length(by_theta, (1, 2)), length(c)) + TINY
     s_unit = np.minimum(3 * effect / (length(by_s) + TINY), 1 + abs(points.s))
     units = np.concatenate([unit[:, None].repeat(structure.size, 1), s_unit[:, None] * points.movable], 1)
-    J = np.concatenate([by_theta, by_s[..., None], 1j * by_s[..., None]], -1)
-    rounding = 4 * EPS * times(abs(Y), times(abs(L), abs(v)) + abs(v) @ abs(problem.S).T)
-    split = (J.real, J.imag) if np.iscomplexobj(Y) else (J.real,)
-    J, c = np.concatenate(split, 1), np.concatenate([c.real, c.imag][: len(split)], 1)
-    rounding, scale = np.concatenate([rounding] * len(split), 1), 1 / effect[:, None].repeat(c.shape[1], 1)
 
-    if boundaries := problem.region.boundaries:
-        normal = np.array([boundary.normal(points.s) for boundary in boundaries]).T
-        edges = np.zeros((*normal.shape, J.shape[-1]))
-        edges[..., -2], edges[..., -1] = normal.real, normal.imag
-        J = np.concatenate([J, edges], 1)
-        c = np.concatenate([c, _excess(problem, points.s)], 1)
-        rounding = np.concatenate([rounding, 4 * EPS * abs(normal * points.s[:, None])], 1)
-        scale = np.concatenate([scale, points.held / (abs(normal) * s_unit[:, None] + TINY)], 1)
+    # The real equations are the real parts, the imaginary parts if there are any, and the edges that hold s.
+    count, k = c.shape
+    edges = slice(2 * k if c.dtype == complex else k, None)
+    J = np.zeros((count, edges.start + points.held.shape[1], structure.size + 3))
+    parts = np.concatenate([c[..., None], by_theta, by_s[..., None], 1j * by_s[..., None]], -1)
+    rounding, scale = np.zeros((2, *J.shape[:2]))
+    J[:, :k], scale[:, : edges.start] = parts.real, 1 / effect[:, None]
+    rounding[:, :k] = 4 * EPS * times(abs(Y), times(abs(L), abs(v)) + abs(v) @ abs(problem.S).T)
+    if edges.start > k:
+        J[:, k : 2 * k], rounding[:, k : 2 * k] = parts.imag, rounding[:, :k]
+    c, J = J[..., 0], J[..., 1:]
+    if points.held.any():
+        normal = np.array([boundary.normal(points.s) for boundary in problem.region.boundaries]).T
+        J[:, edges, -2], J[:, edges, -1], c[:, edges] = normal.real, normal.imag, _excess(problem, points.s)
+        rounding[:, edges] = 4 * EPS * abs(normal * points.s[:, None])
+        scale[:, edges] = points.held / (abs(normal) * s_unit[:, None] + TINY)
 
     left, sigma, normals = np.linalg.svd(scale[..., None] * J * units[:, None], full_matrices=False)
     independent = sigma > DEPENDENT

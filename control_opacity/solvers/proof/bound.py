@@ -44,9 +44,12 @@ POINT = 1e-11
 #: The search is called in vain at most this often.
 SEARCHES = 4
 
+#: How many times the usual number of starts are tried before a gap is left open.
+LAST_EFFORT = 2
+
 #: The arithmetic, at about a nanosecond each, that weighted tests may take while they may yet certify the answer.
 #: Once the gap is known to stay open they get a small allowance, and again each time they aim lower.
-CERTIFYING_WORK, ALLOWANCE = 3e9, 4e8
+CERTIFYING_WORK, ALLOWANCE = 2e9, 3e8
 
 #: With this few sets of rows, as for A, B and C without D, the tests are mostly sharp, and get more: this
 #: multiple of the cube of the plant's size, which pays for a few thousand cells.
@@ -92,7 +95,7 @@ class _Proof:
         self.retreats = [share for share in RETREATS if share > problem.rtol]
         stairs = CERTIFYING_WORK + STAIRS_WORK * len(problem.S) ** 3 if len(self.sets) <= STAIRS else 0
         self.budget = CERTIFYING_WORK + stairs if self.weighted else np.inf
-        self.aims = list(LOWER_AIMS)
+        self.aims, self.effort = list(LOWER_AIMS), LAST_EFFORT
         self.charts: list[Chart] = []
         self._follow_best()
         kernel = Kernel.of(problem.S, problem.n, problem.structure.E, problem.structure.G)
@@ -116,23 +119,28 @@ class _Proof:
             forecast, seconds = growth * (self._work() - work), growth * (remaining - clock.remaining)
             if clock.expired or (seconds > 2 * clock.remaining and self._work() + forecast < self.budget):
                 return Bound(self._bound(), True)
-            if count >= self.crowd or generation % 4 == 3 or (values[0] < level and not self.weighted):
+            due = count >= self.crowd or generation % 4 == 3 or (values[0] < level and not self.weighted)
+            if (due and not values[0] > level) or generation % 8 == 7:
                 self.crowd = max(2 * count, CROWD) if count >= self.crowd else self.crowd
                 self._probe(_spread(points, SEEDS), PROBES)
             if self.level > RETEST * level and self._work() + forecast > self.budget:
-                self._aim_lower(points)
+                if not self._search_harder(points):
+                    self._aim_lower(points)
             elif CHILDREN * count > MOST_CELLS or generation >= GENERATIONS or not self._splittable():
                 if self.level == level and not self._retreat():
                     break
             elif self.level > RETEST * level:
                 generation += 1
-                for chart in self.charts:
+                for chart in self._open_charts():
                     chart.cells = chart.cells.split(chart.region)
         return Bound(self._bound(), False)
 
     def _interrupted(self) -> bool:
         self.problem.clock.report(self.best.cost, self._bound())
         return self.problem.clock.expired
+
+    def _open_charts(self) -> list[Chart]:
+        return [chart for chart in self.charts if len(chart.cells.half)] or self.charts
 
     def _count(self) -> int:
         return sum(len(chart.cells.half) for chart in self.charts)
@@ -162,7 +170,7 @@ class _Proof:
     def _examine(self) -> tuple[Array, Array]:
         """Drop the cells that can be excluded, and return the centres and values of the others, lowest first."""
         points, values = [], []
-        for chart in self.charts:
+        for chart in self._open_charts():
             value = chart.examine(chart.cells, self.level, self._allowance())
             left = ~(chart.cells.bound >= self.level)
             chart.cells = chart.cells.take(left)
@@ -190,8 +198,9 @@ class _Proof:
         values, allowance = np.full(len(points), np.inf), np.inf if self.weighted else 0
         far = abs(points) > self.charts[0].region.radius
         for chart, where in zip(self.charts, (~far | (len(self.charts) == 1), far)):
-            cells = chart.cells_about(chart.points(points[where]), POINT * (self.problem.region.point is None))
-            values[where] = chart.examine(cells, self.level * (1 + self.problem.rtol / 4), allowance, True)
+            if where.any():
+                cells = chart.cells_about(chart.points(points[where]), POINT * (self.problem.region.point is None))
+                values[where] = chart.examine(cells, self.level * (1 + self.problem.rtol / 4), allowance, True)
         return np.nan_to_num(values, nan=np.inf)
 
     def _probe(self, points: Array, count: int | None = None) -> None:
@@ -203,10 +212,20 @@ class _Proof:
         if self.searches:
             self.searches -= not self.best.explore(points)
             self._follow_best()
+        if values.min() < self.level:
+            self._search_harder(points)
         if (value := values.min()) < self.level:
             gap = 1 - value / min(self.best.cost, HIGHEST_LEVEL)
             loose = max(value, 1e-4 * self.level) * (1 - max(LOOSENESS * gap, self.problem.rtol))
             self._lower(loose, points[values.argsort()[:2]])
+
+    def _search_harder(self, points: Array) -> bool:
+        """Before a gap is first left open, make sure that the search is not to blame. Tell whether it was."""
+        before, effort, self.effort = self.level, self.effort, 0
+        if effort:
+            self.best.explore(np.concatenate([self._inside(_spread(points, SEEDS)), self.best.usual_seeds]), effort)
+            self._follow_best()
+        return self.level < before
 
     def _lower(self, level: float, points: Array) -> None:
         """Lower the level, but not below what the bounding rectangle needs near these points."""

@@ -155,10 +155,9 @@ def atlas(scaled: Scaled, kernel: Kernel, sets: RowSets, interrupted: Callable[[
         made.cells = made.cells_about(centres, half)
         return made
 
-    if (points := scaled.only_points) is not None:
-        half = scaled.zero_error(points) if region.point is None else 0.0
-        points = points.real + 1j * abs(points.imag)
-        return [chart(kernel, Region(region.boundaries, region.real), points, half)]
+    if (disks := scaled.only_disks) is not None:
+        centres = disks.centres.real + 1j * abs(disks.centres.imag)
+        return [chart(kernel, Region(region.boundaries, region.real), centres, disks.radii)]
     if region.radius <= ONE_CHART:
         ends = min((np.array(disk.crossings()) for disk in region.boundaries if disk.a > 0), key=np.ptp)
         return [chart(kernel, region, ends.mean(keepdims=True), OVERLAP * (np.ptp(ends) / 2 + EPS * region.radius))]

@@ -49,14 +49,14 @@ def real_test(expansion: Expansion, corners: Array, q: int, leading: int) -> tup
     """Tell which cells off the real axis the rectangle's best form excludes, and return each centre's value and g."""
     F0, F1, remainder = (part[:, :leading] for part in expansion[:3])
     signs, blur = np.where(np.arange(leading) < q, 1.0, -1.0), length(remainder).min() + TINY
-    sections = int(np.clip(4 - 1.7 * np.log(blur), 6, 32))  # g need not beat the remainder, nor be smaller than it
+    sections = int(np.clip(4 - 1.1 * np.log(blur), 6, 32))  # g need not beat the remainder, nor be smaller than it
     value, best_g = best_scaling(F0, signs, sections, np.clip(10 * blur, LEAST_G, SMALL_G))
     hopeful = np.flatnonzero(value > 1)
     excluded = np.zeros(len(value), bool)
     if len(hopeful):
         F0, F1, remainder, g = (part[hopeful] for part in (F0, F1, remainder, best_g))
         if (frail := g < FRAIL_G).any():
-            g[frail] = robust_scaling(F0[frail], signs, g[frail], sections)
+            g[frail] = robust_scaling(F0[frail], signs, g[frail], 2 + sections // 2)
         plane = lowest_directions(F0, signs, g)[..., 1:]
         excluded[hopeful] = _positive_on(plane, F0, F1, length(remainder), corners[hopeful], q, g)
     return excluded, value, best_g
