@@ -78,7 +78,7 @@ class SubsetSearch:
             starts = first_order_starts(self._near, scaled.modes, seeds, SEEDS)
         else:
             starts = starts_at(self._near, seeds, 1)
-        chosen = favourites(starts.promise, starts.s.imag != 0)[:SEEDS]
+        chosen = favourites(starts.promise, starts.s.imag != 0, starts.theta)[:SEEDS]
         self._seeds = [
             Linearisation(self._near, starts.theta[i], starts.s[i], starts.x[i])
             for i in chosen

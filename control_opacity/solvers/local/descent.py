@@ -39,6 +39,9 @@ DEAD = 1e7
 #: With few parameters, it has two for each.
 PATIENCE = 10
 
+#: Two perturbations are alike if the cosine of their angle exceeds this. So many starts are compared at most.
+ALIKE, MOST_RANKED = 0.9, 2000
+
 MOST_STEPS = 120
 
 
@@ -87,7 +90,8 @@ def descend(problem: Problem, starts: Points, to_beat: float = np.inf, most: int
     points, tangents = restore(problem, starts, 10, np.full(len(starts.s), FEASIBLE))
     squares = _squares(problem, points.theta)
     feasible = np.flatnonzero(_on_constraints(tangents, FEASIBLE))
-    chosen = feasible[favourites(squares[feasible, 0], points.movable[feasible, 1])[:most]]
+    chosen = feasible[favourites(np.sqrt(squares[feasible, 0]), points.movable[feasible, 1], points.theta[feasible])]
+    chosen = chosen[:most]
     points, tangents, squares = take(points, chosen), take(tangents, chosen), squares[chosen]
     structure, ones = problem.structure, np.ones(len(chosen))
     Z = np.zeros((len(chosen), len(structure.pattern), len(structure.pattern)))
@@ -117,9 +121,14 @@ def descend(problem: Problem, starts: Points, to_beat: float = np.inf, most: int
     return sorted(found, key=lambda candidate: candidate.cost)
 
 
-def favourites(costs: Array, kinds: Array) -> Array:
-    """Order starts by cost, but so that the best few of each of two kinds come early whatever the other kind costs."""
-    order = costs.argsort(kind="stable")
+def favourites(costs: Array, kinds: Array, theta: Array) -> Array:
+    """Order starts by cost, with a handicap for each better one that is alike, so that no plateau fills a race.
+
+    The best few of each of two kinds come early whatever the other kind costs.
+    """
+    order = costs.argsort(kind="stable")[:MOST_RANKED]
+    direction = theta[order] / (length(theta[order])[:, None] + TINY)
+    order = order[(costs[order] * np.tril(direction @ direction.T > ALIKE).sum(1)).argsort(kind="stable")]
     rank = np.where(kinds[order], kinds[order].cumsum(), (~kinds[order]).cumsum())
     return order[np.minimum(np.arange(len(order)), 4 * (rank - 1) + 0.5).argsort(kind="stable")]
 

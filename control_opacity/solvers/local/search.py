@@ -68,7 +68,7 @@ def search(
         pools.append(Starts(*(part[: count if affordable else 2 * count] for part in screened)))
     if len(seeds):
         starts = _exact_starts(problem, seeds, effort, ceiling)
-        chosen = favourites(starts.promise, starts.s.imag != 0)[: 2 * count]
+        chosen = favourites(starts.promise, starts.s.imag != 0, starts.theta)[: 2 * count]
         pools.append(Starts(*(part[chosen] for part in starts)))
     _, theta, s, x = map(np.concatenate, zip(*pools))
     return race(problem, theta, s, x, to_beat, count)
