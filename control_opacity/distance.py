@@ -261,7 +261,7 @@ def _warn(result: OpacityResult, timed_out: bool, stacklevel: int) -> None:
     texts = []
     if result.status in ("unattained", "not_found"):
         texts.append(result.message)
-    if timed_out:
+    if timed_out and result.status != "not_found":  # whose message says so
         texts.append(
             f"The time limit was reached with the distance between {result.lower_bound:.6g} and "
             f"{result.distance:.6g}. Pass a larger time_limit, or None."

@@ -27,11 +27,6 @@ _PRIMAL = _Words("plant", "B", "C", "row", "column", "input", "output")
 _DUAL = _Words("transposed plant", "C", "B", "column", "row", "output", "input")
 
 
-def is_certified(verdict: Verdict, rtol: float) -> bool:
-    """Tell whether the lower bound is within `rtol` of the distance."""
-    return bool(verdict.lower_bound >= (1 - rtol) * verdict.distance)
-
-
 def explain(question: Question, verdict: Verdict, method: str = "auto", certify: bool = True) -> str:
     """Return the message of a result."""
     problem, words = question.problem, _DUAL if question.dual else _PRIMAL
@@ -54,7 +49,7 @@ def _in_region(problem: Problem, text: str = " in the region") -> str:
 
 def _solved(problem: Problem, verdict: Verdict, words: _Words, certify: bool) -> str:
     found = f"Found a perturbation that makes the {words.plant} opaque"
-    if is_certified(verdict, problem.rtol):
+    if verdict.is_certified(problem.rtol):
         return f"{found}, and proved that none is more than {100 * problem.rtol:.3g}% smaller."
     if verdict.timed_out:
         return f"{found}, but the time ran out before it was proved the smallest. Pass a larger time_limit."
@@ -118,7 +113,7 @@ def _not_found(problem: Problem, verdict: Verdict, method: str, certify: bool) -
     if verdict.cause == "rejected":
         text = f"The answer of method {method!r} failed verification ({verdict.detail.rstrip('.')})"
     else:
-        text = "No perturbation was found" + " in the time allowed" * verdict.timed_out
+        text = "No perturbation was found" + " within the time limit" * verdict.timed_out
     if verdict.lower_bound > 0:
         text += f"; one may exist, but none below {verdict.lower_bound:.6g}."
     else:

@@ -10,7 +10,7 @@ import control as ct
 
 from . import report
 from ._typing import Array, Norm, Status
-from .messages import explain, is_certified
+from .messages import explain
 from .plant import Plant, lock_arrays
 from .problem.problem import Verdict
 from .problem.question import Question
@@ -174,7 +174,7 @@ def make_result(question: Question, verdict: Verdict, method: str = "auto", cert
         status=verdict.status,
         distance=float(verdict.distance),
         lower_bound=float(verdict.lower_bound),
-        certified=is_certified(verdict, problem.rtol),
+        certified=verdict.is_certified(problem.rtol),
         message=explain(question, verdict, method, certify),
         delta=None if theta is None else question.delta(theta),
         parameters=None if theta is None else question.parameters(theta),

@@ -6,10 +6,22 @@ import scipy.linalg as sl
 
 import control_opacity as co
 
-PLANTS = "plain proper sparse scaled defective mechanical measured square dead light integer".split()
-RECTANGLES = "block A C AB AC B ABCD column row structured one".split()
-OTHER_MASKS = "ABC scatter nonzero pattern tied".split()
-REGIONS = "all all all stable unstable real disk both real_point point".split()
+PLANTS = [
+    "plain",
+    "proper",
+    "sparse",
+    "scaled",
+    "defective",
+    "mechanical",
+    "measured",
+    "square",
+    "dead",
+    "light",
+    "integer",
+]
+RECTANGLES = ["block", "A", "C", "AB", "AC", "B", "ABCD", "column", "row", "structured", "one"]
+OTHER_MASKS = ["ABC", "scatter", "nonzero", "pattern", "tied"]
+REGIONS = ["all", "all", "all", "stable", "unstable", "real", "disk", "both", "real_point", "point"]
 
 
 def random_plant(rng, kind, most_states=6):

@@ -51,7 +51,7 @@ class Anchor:
         null, Y = np.linalg.qr(inverse[:, rows:])[0], inverse[:, :rows]
         B, inverse = np.vstack([K, adjoint(null)]), np.hstack([Y - null @ (adjoint(null) @ Y), null])
         size = norm_bound(inverse)
-        defect = length(np.eye(columns) - inverse @ B, (0, 1)) + ROUNDING * size * norm_bound(B)
+        defect = float(length(np.eye(columns) - inverse @ B, (0, 1))) + ROUNDING * size * norm_bound(B)
         if not defect < 0.1:
             return useless
         size /= 1 - defect

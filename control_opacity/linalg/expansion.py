@@ -36,7 +36,8 @@ class Expansion(NamedTuple):
     @classmethod
     def empty(cls, count: int, signals: int) -> Expansion:
         """Return expansions of a kernel that holds nothing."""
-        return cls(*np.zeros((2, count, signals, 0)), np.zeros((count, signals)), np.zeros(count))
+        nothing = np.zeros((count, signals, 0))
+        return cls(nothing, nothing, np.zeros((count, signals)), np.zeros(count))
 
     def take(self, where: Array | slice) -> Expansion:
         """Return the expansions at these positions."""

@@ -54,7 +54,7 @@ class Modes:
         residual = (
             self.A @ V.real + 1j * (self.A @ V.imag) - np.hstack([V[:, :size] @ self.core, V[:, size:] * self.poles])
         )
-        return inverse, inverse * (length(residual, (0, 1)) + 2 * rounding * norm_bound(self.A))
+        return float(inverse), float(inverse * (length(residual, (0, 1)) + 2 * rounding * norm_bound(self.A)))
 
     def resolve(self, s: Array, B: Array, transposed: bool = False) -> Array:
         """Return ``inv(s I - modal form) @ B`` for each s, in modal coordinates. B may differ from point to point."""

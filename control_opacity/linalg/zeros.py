@@ -21,7 +21,7 @@ from .stacks import EPS
 
 #: The default tolerance is this times the root of the pencil's size: well above the rounding
 #: errors of the data and of the reductions together.
-ROUNDING = 200 * EPS
+TOLERANCE = 200 * EPS
 #: An eigenvector with a larger residual than this many tolerances is no zero's, however ill conditioned.
 DOUBT = 1e8
 #: A residual shows a zero only if it is this many tolerances at other points nearby.
@@ -58,7 +58,7 @@ class ZeroStructure:
 
 def default_tolerance(S: Array) -> float:
     """Return the change of the equilibrated data below which a rank counts as dropped."""
-    return ROUNDING * float(np.sqrt(max(S.shape)))
+    return TOLERANCE * float(np.sqrt(max(S.shape)))
 
 
 def subspace_tolerance(tol: float) -> float:
@@ -88,7 +88,7 @@ def has_zero(S: Array, n: int, tol: float | None = None) -> bool:
     """Return whether the weakly unobservable subspace is non-trivial."""
     system = Equilibrated(S, n, tol)
     squared = square_down(system.S, n, system.tol)
-    return squared.surplus_inputs or bool(Modes(system.S, squared, system.tol).unseen.any())
+    return squared.surplus_inputs or bool(SquareZeros(system.S, squared, system.tol).unseen.any())
 
 
 def subspace_basis(S: Array, n: int, tol: float | None = None) -> Array:
@@ -118,7 +118,7 @@ def kernel_vector(S: Array, n: int, s: complex) -> tuple[Array, float]:
     return vector / np.linalg.norm(vector), residual
 
 
-class Modes:
+class SquareZeros:
     """The zeros of the square part of a system, and which of them no output sees.
 
     Attributes
@@ -197,18 +197,18 @@ class Equilibrated:
         full[..., self._live] = vectors
         return full * self.cols
 
-    def modes(self, with_dual: bool = False) -> list[Modes]:
+    def modes(self, with_dual: bool = False) -> list[SquareZeros]:
         """Return the modes of the system and, if asked and it has surplus inputs, those of its transpose.
 
         A random mode that lands beside a multiple zero is as faint as that zero, and passes for
         one. Together they leak, and the system is then squared down afresh.
         """
-        draws: list[tuple[float, list[Modes]]] = []
+        draws: list[tuple[float, list[SquareZeros]]] = []
         for seed in range(DRAWS):
             squared = square_down(self.S, self.n, self.tol, seed)
-            sides = [Modes(self.S, squared, self.tol)]
+            sides = [SquareZeros(self.S, squared, self.tol)]
             if with_dual and squared.surplus_inputs:
-                sides.append(Modes(self.S.T, squared.transposed(), self.tol))
+                sides.append(SquareZeros(self.S.T, squared.transposed(), self.tol))
             if draws and not sides[0].unseen.any():
                 continue  # the first draw showed a zero, which a later one does not refute
             draws.append((max(side.leak for side in sides), sides))

@@ -127,3 +127,7 @@ class Verdict:
     detail: str = ""
     radius: float | None = None
     timed_out: bool = False
+
+    def is_certified(self, rtol: float) -> bool:
+        """Tell whether the lower bound is within `rtol` of the distance."""
+        return bool(self.lower_bound >= (1 - rtol) * self.distance)

@@ -37,8 +37,8 @@ def solve(problem: Problem, method: str, certify: bool, options: Mapping[str, An
             best = Incumbent(scaled, verdict)
             best.explore()
             verdict = with_bound(scaled, verdict, lower_bound(scaled, best))
-    certified = verdict.lower_bound >= (1 - problem.rtol) * verdict.distance
-    return replace(verdict, timed_out=(verdict.timed_out or problem.clock.expired) and not certified)
+    late = verdict.timed_out or problem.clock.expired
+    return replace(verdict, timed_out=late and not verdict.is_certified(problem.rtol))
 
 
 def _judge(scaled: Scaled, method: str, answer: Any) -> Verdict:

@@ -47,4 +47,4 @@ def unsolvable(structure: Structure, M: Array, N: Array) -> bool:
     images = np.hstack([structure.project(np.eye(len(w))[..., None] * z), spare, 1j * spare])
     A, b = np.vstack([images.real, images.imag]), np.concatenate([w.real, w.imag])
     residual = length(b - A @ np.linalg.lstsq(A, b, rcond=RANK_TOLERANCE)[0])
-    return bool(residual > CLEAR_MISS * max(length(b), CLEAR_MISS))
+    return bool(residual > CLEAR_MISS * np.maximum(length(b), CLEAR_MISS))

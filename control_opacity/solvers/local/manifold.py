@@ -117,7 +117,7 @@ def confine(problem: Problem, points: Points) -> Points:
         axis = replace(region, real=True)
         moved = np.where(points.movable[:, 1], region.nearest(s), axis.nearest(s))
         edge = _excess(problem, moved) > -1e-9 * abs(moved[:, None]) - TINY
-        left = outside.any(1)
+        left = np.asarray(outside.any(1))
         return points._replace(s=np.where(left, moved, s), held=np.where(left[:, None], edge, points.held))
     return points
 
@@ -155,8 +155,9 @@ def _correct(
     size = length(correction)
     moved = advance(points, correction / np.maximum(2 * size, 1)[:, None] * tangents.units)
     points = confine(problem, _rebordered(problem, moved, tangents.inverse))
-    # Newton's next step would be `size` times the square of the last contraction.
-    error = tangents.error + size * (0.1 if previous is None else np.minimum(size / (previous + TINY), 1) ** 2)
+    # Newton's next step would be `size` times the square of the last contraction, but a long step can flatter that.
+    contraction = 0.1 if previous is None else np.minimum(np.maximum((size / (previous + TINY)) ** 2, size), 1)
+    error = tangents.error + size * contraction
     if points.s is not moved.s:
         error += abs(points.s - moved.s) / (tangents.units[:, -2] + TINY)
     return points, Tangents(*tangents[:4], error, tangents.noise), size

@@ -36,7 +36,7 @@ def row_sets(pattern: Array) -> RowSets:
 
 def _unions(supports: Array) -> Iterator[Array]:
     for size in range(2, len(supports)):
-        yield from (supports[list(chosen)].any(0) for chosen in combinations(range(len(supports)), size))
+        yield from (np.logical_or.reduce(supports[list(chosen)]) for chosen in combinations(range(len(supports)), size))
 
 
 def _connected(supports: Array) -> bool:
@@ -75,7 +75,8 @@ class Inequalities(NamedTuple):
         """Collect the relations. Those whose signals vanish at infinity are multiplied by ``rate * s`` there."""
         q = len(kernel.w)
         signals = np.vstack([kernel.w, kernel.z])
-        is_z, relations = np.arange(len(signals)) >= q, []
+        is_z = np.arange(len(signals)) >= q
+        relations: list[tuple[Array, Array]] = []
         for rows, columns in sets:
             members = np.concatenate([rows, q + columns])
             derived: Array | None = None
