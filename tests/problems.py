@@ -1,24 +1,17 @@
 """Seeded random plants, masks and regions of the kinds that trouble a solver."""
 
+import warnings
+
 import control as ct
 import numpy as np
 import scipy.linalg as sl
 
 import control_opacity as co
 
-PLANTS = [
-    "plain",
-    "proper",
-    "sparse",
-    "scaled",
-    "defective",
-    "mechanical",
-    "measured",
-    "square",
-    "dead",
-    "light",
-    "integer",
-]
+from plants import stacked
+
+PLANTS = ["plain", "proper", "sparse", "scaled", "defective", "mechanical", "measured", "square", "dead", "light"]
+PLANTS += ["integer"]
 RECTANGLES = ["block", "A", "C", "AB", "AC", "B", "ABCD", "column", "row", "structured", "one"]
 OTHER_MASKS = ["ABC", "scatter", "nonzero", "pattern", "tied"]
 REGIONS = ["all", "all", "all", "stable", "unstable", "real", "disk", "both", "real_point", "point"]
@@ -90,3 +83,24 @@ def random_problem(seed, masks=RECTANGLES + OTHER_MASKS, regions=REGIONS):
     kinds = PLANTS[seed % len(PLANTS)], str(rng.choice(masks)), str(rng.choice(regions))
     sys = random_plant(rng, kinds[0])
     return "/".join(kinds), sys, random_mask(rng, kinds[1], sys), random_region(rng, kinds[2])
+
+
+def solve(sys, mask=None, region=None, **options):
+    """The result, without the library's own warnings. Any other warning still fails a test."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", co.OpacityWarning)
+        return sys.opacity_distance(mask, region=region, **options)
+
+
+def with_matrix(sys, S):
+    n = sys.nstates
+    return ct.ss(S[:n, :n], S[:n, n:], S[n:, :n], S[n:, n:], sys.dt, remove_useless_states=False)
+
+
+def with_zero(rng, sys, zero):
+    """The plant with A and C changed so that it has this zero."""
+    S, n = stacked(sys), sys.nstates
+    v = rng.normal(size=S.shape[1]) + 1j * rng.normal(size=S.shape[1]) * bool(np.imag(zero))
+    miss = np.pad(zero * v[:n], (0, len(S) - n)) - S @ v
+    S[:, :n] += np.c_[miss.real, miss.imag] @ np.linalg.pinv(np.c_[v[:n].real, v[:n].imag])
+    return with_matrix(sys, S)

@@ -32,6 +32,10 @@ HIGHEST_LEVEL = 1e8
 #: The most cells kept at a time, which bounds the memory, and the most generations: 3^-32 is about the rounding unit.
 MOST_CELLS, GENERATIONS = 400_000, 32
 
+#: The most cells for each state that are split if the pencil may lose rank in them all. More than that lie in a whole
+#: area where it is singular to rounding, as about a multiple zero, and their parts would fare no better.
+SINGULAR_CELLS = 20
+
 #: The cells that resist are probed when there are this many, and again whenever they have doubled.
 CROWD = 20
 
@@ -126,7 +130,7 @@ class _Proof:
             if self.level > RETEST * level and self._work() + forecast > self.budget:
                 if not self._search_harder(points):
                     self._aim_lower(points)
-            elif CHILDREN * count > MOST_CELLS or generation >= GENERATIONS or not self._splittable():
+            elif generation >= GENERATIONS or not self._worth_splitting(values):
                 if self.level == level and not self._retreat():
                     break
             elif self.level > RETEST * level:
@@ -164,8 +168,9 @@ class _Proof:
     def _below(self, cost: float) -> float:
         return (1 - 0.999 * self.problem.rtol) * cost
 
-    def _splittable(self) -> bool:
-        return any(chart.cells.half.any() for chart in self.charts)
+    def _worth_splitting(self, values: Array) -> bool:
+        most = SINGULAR_CELLS * (50 + self.problem.n) if np.isnan(values[0]) else MOST_CELLS / CHILDREN
+        return self._count() <= most and any(chart.cells.half.any() for chart in self.charts)
 
     def _examine(self) -> tuple[Array, Array]:
         """Drop the cells that can be excluded, and return the centres and values of the others, lowest first."""
