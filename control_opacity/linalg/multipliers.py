@@ -28,7 +28,7 @@ def combine(forms: Array, y: Array) -> Array:
 
 
 def maximise_balance(
-    Q: Array, D: Array, width: int, start: Array, enough: float, accuracy: float, steps: int
+    Q: Array, D: Array, width: int, start: Array, enough: float, accuracy: tuple[float, float], steps: int
 ) -> tuple[Array, Array, int]:
     """Maximise t subject to ``Q(y) >= t D(y)`` at every corner, over weights y in a product of cones.
 
@@ -42,9 +42,10 @@ def maximise_balance(
     start : ndarray
         Weights inside the cones, or zeros where none are known.
     enough : float
-        A problem is left as soon as t exceeds this, or, if it is finite, is seen not to reach it.
-    accuracy : float
-        It is also left when t is about this near to its maximum.
+        A problem is left as soon as t exceeds this.
+    accuracy : (float, float)
+        It is also left when t is about as near to its maximum as the first number, plus the
+        second times what it lacks of `enough`.
     steps : int
         The most Newton steps.
 
@@ -69,7 +70,7 @@ def maximise_balance(
         better = t > best[live]
         best[live[better]], best_y[live[better]] = t[better], y[better]
         if not step:  # about as much as is missing is still to be gained
-            mu = np.clip(abs(t) + accuracy, 1e-9, 0.1) / (corners + first.sum())
+            mu = np.clip(abs(t) + accuracy[0], 1e-9, 0.1) / (corners + first.sum())
         if not (going := t <= enough).all():
             live, Q, D, y, mu, t, whiten, values, vectors = (
                 part[going] for part in (live, Q, D, y, mu, t, whiten, values, vectors)
@@ -89,7 +90,7 @@ def maximise_balance(
         work += len(live)
 
         gap = (mu[:, None, None] * inverse * gaps).sum((1, 2)) + mu * (first.sum() * min(width, 2) + decrement)
-        going = ~(shrunk & ((gap < accuracy) | (np.isfinite(enough) & (t + gap < enough)) | (mu < 1e-12)))
+        going = ~(shrunk & ((gap < accuracy[0] + accuracy[1] * (enough - t)) | (mu < 1e-12)))
         mu = np.where(shrunk, _SHRINK * mu, mu)
         if not going.all():
             live, Q, D, y, mu = (part[going] for part in (live, Q, D, y, mu))
@@ -117,15 +118,16 @@ def _newton_step(
     cones = y.reshape(count, -1, len(signature))
     determinant = (cones * cones) @ signature
     normal = (cones * signature / determinant[..., None]).reshape(count, forms)
-    same_cone = np.kron(np.eye(cones.shape[1]), np.ones((len(signature),) * 2))
-    hessian += 2 * normal[..., None] * normal[:, None] * same_cone
-    index = np.arange(forms)
-    hessian[:, index, index] *= 1 + 1e-12
-    hessian[:, index, index] -= (signature / determinant[..., None]).reshape(count, forms)
+    cone = np.arange(forms) // len(signature)
+    hessian += normal[..., None] * normal[:, None] * (2.0 * (cone[:, None] == cone))
+    middle = np.einsum("cii->ci", hessian)
+    middle += 1e-12 * middle - (signature / determinant[..., None]).reshape(count, forms)
 
     gradient = diagonal.sum(-1) + normal
     along = _SHRINK * gradient + (1 - _SHRINK) * coupling / (mu[:, None] * curvature)
-    solved = np.linalg.solve(hessian, np.stack([gradient, along, np.broadcast_to(first, y.shape)], -1))
+    sides = np.empty((count, forms, 3))
+    sides[..., 0], sides[..., 1], sides[..., 2] = gradient, along, first
+    solved = np.linalg.solve(hessian, sides)
     drift = first @ solved  # the leading weights keep the sum 1
     solved = solved[..., :2] - solved[..., 2:] * (drift[:, :2] / drift[:, 2:])[:, None]
     decrement = np.sqrt(abs((gradient * solved[..., 0]).sum(1)))

@@ -17,6 +17,9 @@ from .verify import already_opaque
 #: How many times the usual number of starts are tried before a search is given up.
 LAST_EFFORT = 6
 
+#: The share of them that a small plant starts with if a proof follows, which points at what they have missed.
+STEERED_EFFORT = 0.5
+
 
 def auto(problem: Problem) -> tuple[Array, complex] | None:
     """Return the best perturbation that the default search finds, and its zero, or None."""
@@ -41,7 +44,7 @@ def settled(scaled: Scaled) -> Verdict | None:
 def minimise(scaled: Scaled, certify: bool) -> Verdict:
     """Search and, if asked, prove."""
     best = Incumbent(scaled)
-    if not best.explore():
+    if not best.explore(effort=STEERED_EFFORT if certify and scaled.modes is None else 1):
         best.explore(effort=LAST_EFFORT)
     if not certify:
         return best.verdict

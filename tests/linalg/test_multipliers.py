@@ -19,8 +19,8 @@ def balance(Q, D, y):
     return min(sl.eigvalsh(np.tensordot(y, corner, 1), np.tensordot(y, D[0], 1))[0] for corner in Q)
 
 
-def maximise(Q, D, width=1, enough=np.inf):
-    return maximise_balance(Q, D, width, np.zeros((len(Q), Q.shape[2])), enough, 1e-7, 100)
+def maximise(Q, D, width=1, enough=1.0):
+    return maximise_balance(Q, D, width, np.zeros((len(Q), Q.shape[2])), enough, (1e-7, float(enough < 1)), 100)
 
 
 def test_forms_are_combined_problem_by_problem():

@@ -42,6 +42,9 @@ PATIENCE = 10
 #: Two perturbations are alike if the cosine of their angle exceeds this. So many starts are compared at most.
 ALIKE, MOST_RANKED = 0.9, 2000
 
+#: With this share of the squared norm left to win, the zero and its kernel vector hardly move any more.
+SETTLED = 0.05
+
 MOST_STEPS = 120
 
 
@@ -113,7 +116,9 @@ def descend(problem: Problem, starts: Points, to_beat: float = np.inf, most: int
         problem.clock.report(lead, 0.0)
         # The model is trusted near a minimum. Elsewhere a start has a few steps in which to catch up.
         hope = np.where(left < 0.2, 1 - 2 * left, 1 / (1 + (min(PATIENCE, 2 * structure.size) / (count + 1)) ** 3))
-        going = ~done & (np.minimum(hope * cost, record) <= lead) & _distinct(points, cost, left, tangents.units[:, -2])
+        going = ~done & (np.minimum(hope * cost, record) <= lead)
+        if len(going) > 1:
+            going &= _distinct(problem, points, tangents, cost, left)
         for index in np.flatnonzero(done).tolist():
             found.append(Candidate.at(problem, points, tangents, index, cost[index]))
         if not going.all():
@@ -127,8 +132,7 @@ def favourites(costs: Array, kinds: Array, theta: Array) -> Array:
     The best few of each of two kinds come early whatever the other kind costs.
     """
     order = costs.argsort(kind="stable")[:MOST_RANKED]
-    direction = theta[order] / (length(theta[order])[:, None] + TINY)
-    order = order[(costs[order] * np.tril(direction @ direction.T > ALIKE).sum(1)).argsort(kind="stable")]
+    order = order[(costs[order] * np.tril(_cosines(theta[order]) > ALIKE).sum(1)).argsort(kind="stable")]
     rank = np.where(kinds[order], kinds[order].cumsum(), (~kinds[order]).cumsum())
     return order[np.minimum(np.arange(len(order)), 4 * (rank - 1) + 0.5).argsort(kind="stable")]
 
@@ -182,12 +186,23 @@ def _squares(problem: Problem, theta: Array) -> Array:
     return np.linalg.eigvalsh(X @ X.swapaxes(1, 2))[:, ::-1]
 
 
-def _distinct(points: Points, cost: Array, left: Array, s_unit: Array) -> Array:
-    """Tell which iterates are not about to reach the same minimum as a better one, or one just as good."""
-    direction = points.theta / (length(points.theta)[:, None] + TINY)
+def _distinct(problem: Problem, points: Points, tangents: Tangents, cost: Array, left: Array) -> Array:
+    """Tell which iterates are not about to reach the same minimum as a better one, or one just as good.
+
+    Once the zero and its kernel vector are settled the problem is convex, so theta need not agree then.
+    """
     s = points.s.real + 1j * abs(points.s.imag)
-    near = (direction @ direction.T > 1 - 1e-3) & (abs(s[:, None] - s) <= 0.02 * s_unit) & (cost[:, None] < 1.02 * cost)
+    v = tangents.inverse[:, : problem.S.shape[1], -1]
+    settled = (abs(_cosines(v)) > 1 - 1e-4) & (np.maximum(left[:, None], left) < SETTLED)
+    near = (settled | (_cosines(points.theta) > 1 - 1e-3)) & (abs(s[:, None] - s) <= 0.02 * tangents.units[:, -2])
+    near &= cost[:, None] < 1.02 * cost
     near &= points.movable[:, 1, None] >= points.movable[:, 1]  # a complex zero may be stuck beside a real one
     level = (left[:, None] < 1e-3) & (cost[:, None] < (1 + 1e-7) * cost)
     rank = cost.argsort(kind="stable").argsort()
     return ~((near | level) & (rank[:, None] > rank)).any(1)
+
+
+def _cosines(vectors: Array) -> Array:
+    """Return those of the angles between the rows, which are complex if the rows are."""
+    vectors = vectors / (length(vectors)[:, None] + TINY)
+    return vectors @ vectors.conj().T

@@ -131,7 +131,7 @@ class _Proof:
                 if not self._search_harder(points):
                     self._aim_lower(points)
             elif generation >= GENERATIONS or not self._worth_splitting(values):
-                if self.level == level and not self._retreat():
+                if self.level == level and not self._search_harder(points) and not self._retreat():
                     break
             elif self.level > RETEST * level:
                 generation += 1

@@ -34,6 +34,9 @@ BLURRED, COARSE = 0.5, 0.03
 #: With a remainder below this, a cell gets the dearest test even if a split promises to spare it.
 SHARP = 1e-4
 
+#: A cell that needs rows of the pencil left out is mostly just too large. It is weighed only below this radius.
+RELAXED_RADIUS = 1e-3
+
 #: Where the rectangle's value is this many times the level, nine smaller cells cost less than a weighted test.
 #: Until it is seen below the level somewhere, the rectangle may be all that is needed, and 1 counts as comfortable.
 COMFORTABLE = 1.3
@@ -100,7 +103,9 @@ class Chart:
                     if weighted:
                         if whole and (stack.value < 1 - stack.blur).any():
                             self.comfortable = COMFORTABLE
-                        cells.weights[where] = self._weighted_tests(stack, cells.weights[where], off_axis, accurate)
+                        ready = whole | (radius[where] < RELAXED_RADIUS)
+                        weights = cells.weights[where]
+                        cells.weights[where] = self._weighted_tests(stack, ready, weights, off_axis, accurate)
                     cells.bound[where] = np.fmax(cells.bound[where], level * stack.bound)
                     values[where] = level * stack.value if whole or accurate else np.nan
         return values
@@ -117,17 +122,19 @@ class Chart:
             bound[left[excluded]] = 1
         return _Stack(expansion, corners, blur, bound, value, g)
 
-    def _weighted_tests(self, stack: _Stack, weights: Array, off_axis: bool, accurate: bool) -> Array:
+    def _weighted_tests(self, stack: _Stack, ready: Array, weights: Array, off_axis: bool, accurate: bool) -> Array:
         """Weigh the relations on the cells that splitting alone would not soon exclude, and return the weights."""
         hermitian, lifted = np.split(weights, [len(self.relations.plus)], 1)
-        wanted, inherited = (stack.bound < 1) & (stack.value < self.comfortable) & (stack.blur < BLURRED), lifted.any(1)
+        wanted = ready & (stack.bound < 1) & (stack.value < self.comfortable) & (stack.blur < BLURRED)
+        inherited = lifted.any(1)
         hopeful = self._weigh(stack, np.flatnonzero(wanted & ~inherited), hermitian, False, accurate)
         wanted &= off_axis & (stack.bound < 1) & ~(hopeful & (stack.blur > SHARP)) & (stack.blur < COARSE)
         fresh = wanted & ~inherited  # these start from the Hermitian weights, joined to the rectangle's g
         lifted[fresh, ::3] = hermitian[fresh]
         square = stack.g[fresh, None] ** 2
         lifted[fresh, 1::3] = hermitian[fresh] * np.clip((square - 1) / (square + 1), -0.9, -0.1)
-        self._weigh(stack, np.flatnonzero(wanted), lifted, True, accurate)
+        hopeful = self._weigh(stack, np.flatnonzero(wanted), lifted, True, accurate)
+        lifted[wanted & inherited & ~hopeful & (stack.blur < SHARP)] = 0  # they are stuck at a local maximum
         return weights
 
     def _weigh(self, stack: _Stack, chosen: Array, weights: Array, lifted: bool, accurate: bool) -> Array:

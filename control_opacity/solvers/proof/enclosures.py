@@ -60,7 +60,7 @@ class Enclosures:
                 if self.screened:
                     clear = keeps_rank(stack, radius[chunk], len(self.kernel.w), self.leading)
                     yield chunk[clear], Expansion.empty(clear.sum(), len(factors)), True
-                    self.work += len(chunk) * len(stack.K[0]) ** 3
+                    self.work += len(chunk) * (CELL_WORK + len(stack.K[0]) ** 3)
                     chunk, stack = chunk[~clear], stack.take(~clear)
                 self.work += len(chunk) * 16 * columns**3
                 for found, expansion, whole in expand(stack, radius[chunk], self.leading):

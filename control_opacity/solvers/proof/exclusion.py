@@ -28,8 +28,8 @@ FRAIL_G = 0.2
 #: The most Newton steps in the search for weights: on a cell, and at a point whose value is wanted.
 CELL_STEPS, POINT_STEPS = 40, 60
 
-#: How accurately the balance of the two sides is maximised at a point.
-POINT_ACCURACY = 2e-6
+#: How accurately the balance of the two sides is maximised at a point: absolutely, and as a share of what it lacks.
+POINT_ACCURACY, POINT_SHARE = 2e-6, 0.02
 
 
 def complex_test(expansion: Expansion, corners: Array, q: int, leading: int) -> tuple[Array, Array]:
@@ -101,7 +101,7 @@ def weighted_test(
 ) -> Weighing:
     """Seek a sum of all the relations that excludes each cell, beginning with the weights `start`.
 
-    Unless `accurate`, the search ends as soon as the outcome is clear. The ratio is at least 1 where
+    The search ends on success and, unless `accurate`, as soon as failure is clear. The ratio is at least 1 where
     the same weights are likely to exclude the cell's parts.
     """
     mix, plus, minus, real = relations[2:]
@@ -110,7 +110,7 @@ def weighted_test(
     eta = np.clip(np.sqrt(errors * F0.shape[-1] / sizes), MARGIN, 0.5)
     sizes = sizes + errors / eta
     sides = (plus / sizes[..., None], minus / sizes[..., None], eta, lifted)
-    search = (np.inf, POINT_ACCURACY, POINT_STEPS) if accurate else (0.0, 0.0, CELL_STEPS)
+    search = (0.0, (POINT_ACCURACY, POINT_SHARE), POINT_STEPS) if accurate else (0.0, (0.0, 1.0), CELL_STEPS)
     if not lifted:
         Q, D = _forms(F0, F1, remainder, corners, *sides)
         balance, y, steps = maximise_balance(Q, D * real[:, None, None], 1, start * sizes, *search)
@@ -134,7 +134,7 @@ def weighted_test(
         excluded[live] |= _margin(Q_plane, D_plane, y, 3) > 0
         better = balance > best[live] + POINT_ACCURACY
         best[live[better]], weights[live[better]] = balance[better], y[better]
-        going, steps = better & (accurate | ~excluded[live]), steps + taken
+        going, steps = better & ~excluded[live], steps + taken
         live, level = live[going], balance[going]
         if not len(live):
             break
