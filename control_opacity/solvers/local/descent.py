@@ -21,7 +21,7 @@ FIRST_BARRIER = 0.03
 IDLE = 1e-3
 
 #: A descent ends when the squared norm is within this share of its local minimum.
-CONVERGED = 1.5e-9
+CONVERGED = 3e-9
 
 #: A start this far from the constraints, relative to its norm, is not on them.
 FEASIBLE = 1e-6

@@ -24,10 +24,10 @@ from ...problem.problem import Problem
 DEPENDENT = 1e-11
 
 #: U is kept while the squared tangents of its angles with the left null space add up to less than this.
-TILTED = 0.01
+TILTED = 0.1
 
 #: A first step this short is taken to gain a digit, and to leave the tangents as they are.
-SHORT = 1e-4
+SHORT = 5e-3
 
 _Batch = TypeVar("_Batch", bound=tuple[Array, ...])
 

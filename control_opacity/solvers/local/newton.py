@@ -14,10 +14,10 @@ from .manifold import Points, Tangents
 from .objective import Barrier
 
 #: The barrier weight shrinks by at most this factor in one step.
-SHRINK = 0.01
+SHRINK = 1e-3
 
 #: Nor does it fall below this share of the gain that is left.
-PACE = 0.3
+PACE = 0.15
 
 
 class Step(NamedTuple):
