@@ -99,7 +99,7 @@ class _Proof:
         self.retreats = [share for share in RETREATS if share > problem.rtol]
         stairs = CERTIFYING_WORK + STAIRS_WORK * len(problem.S) ** 3 if len(self.sets) <= STAIRS else 0
         self.budget = CERTIFYING_WORK + stairs if self.weighted else np.inf
-        self.aims, self.effort = list(LOWER_AIMS), LAST_EFFORT
+        self.aims, self.effort, self.resisting = list(LOWER_AIMS), LAST_EFFORT, 0
         self.charts: list[Chart] = []
         self._follow_best()
         kernel = Kernel.of(problem.S, problem.n, problem.structure.E, problem.structure.G)
@@ -123,13 +123,14 @@ class _Proof:
             forecast, seconds = growth * (self._work() - work), growth * (remaining - clock.remaining)
             if clock.expired or (seconds > 2 * clock.remaining and self._work() + forecast < self.budget):
                 return Bound(self._bound(), True)
-            due = count >= self.crowd or generation % 4 == 3 or (values[0] < level and not self.weighted)
+            suspect = values[0] < level and (forecast > ALLOWANCE or not self.weighted)
+            due = suspect or count >= self.crowd or generation % 4 == 3
             if (due and not values[0] > level) or generation % 8 == 7:
                 self.crowd = max(2 * count, CROWD) if count >= self.crowd else self.crowd
                 self._probe(_spread(points, SEEDS), PROBES)
-            if self.level > RETEST * level and self._work() + forecast > self.budget:
-                if not self._search_harder(points):
-                    self._aim_lower(points)
+            if self._work() + forecast > self.budget:
+                if self.level == level and not self._search_harder(points):
+                    self._aim_lower(points, forecast)
             elif generation >= GENERATIONS or not self._worth_splitting(values):
                 if self.level == level and not self._search_harder(points) and not self._retreat():
                     break
@@ -244,17 +245,21 @@ class _Proof:
         if self.weighted:
             self.budget = min(self.budget, self._work() + 2 * ALLOWANCE)
 
-    def _aim_lower(self, points: Array) -> None:
+    def _aim_lower(self, points: Array, forecast: float) -> None:
         """Keep within the work by asking less: of the weighted tests, then of the rectangle's if they are far off."""
+        futile, self.resisting = self._count() == self.resisting, self._count()
         if self.weighted and self.aims:
-            self._lower(self.aims.pop(0) * self.level, self._inside(points[:2]))
-        elif not self.weighted:
-            self.level *= LOWER_AIMS[-1]
+            steps = len(self.aims) if futile else 1
+            self._lower(float(np.prod(self.aims[:steps])) * self.level, self._inside(points[:2]))
+            self.aims, allowance = self.aims[steps:], ALLOWANCE
+        elif self.weighted:
+            self.weighted, self.resisting = False, 0
+            allowance = 2 * ALLOWANCE if self.level < FAR_OFF * self.best.cost else np.inf
+        elif futile:  # the cells resist by their size alone
+            allowance = 2 * forecast + ALLOWANCE
         else:
-            self.weighted = False
-            self.budget = self._work() + 2 * ALLOWANCE if self.level < FAR_OFF * self.best.cost else np.inf
-            return
-        self.budget = self._work() + ALLOWANCE
+            self.level, allowance = LOWER_AIMS[-1] * self.level, ALLOWANCE
+        self.budget = self._work() + allowance
 
     def _retreat(self) -> bool:
         if self.retreats:
