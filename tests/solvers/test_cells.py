@@ -85,7 +85,7 @@ def test_the_corners_of_a_cut_cell_follow_the_edge():
 
 
 def test_parts_inherit_what_was_proved():
-    cells = Cells(np.array([3j, 9j]), np.ones(2), np.array([0.1, 0.2]), np.array([[1.0], [2.0]]))
+    cells = Cells(np.array([3j, 9j]), np.ones(2), np.array([0.1, 0.2]), np.ones(2), np.array([[1.0], [2.0]]))
     parts = cells.split(Region())
     parent = holding(cells, parts.centre).argmax(0)
     assert (parts.bound == cells.bound[parent]).all()

@@ -18,26 +18,26 @@ _OFFSETS = (np.array([-2, 0, 2]) + np.array([[0], [2j], [-2j]])).ravel() / 3
 
 
 class Cells(NamedTuple):
-    """Squares with their centres and half widths, a lower bound proved on each, and weights to start from."""
+    """Squares with their centres and half widths, a lower bound proved on each, and a g and weights to try."""
 
     centre: Array
     half: Array
     bound: Array
+    g: Array
     weights: Array
 
     @classmethod
     def about(cls, centres: Array, half: Array | float, weights: int) -> Cells:
         """Return cells on which nothing is proved yet."""
-        return cls(
-            centres + 0j, half + np.zeros(len(centres)), np.zeros(len(centres)), np.zeros((len(centres), weights))
-        )
+        zeros = np.zeros(len(centres))
+        return cls(centres + 0j, half + zeros, zeros, zeros + 1, np.zeros((len(centres), weights)))
 
     def split(self, region: Region) -> Cells:
         """Return the parts of these cells that may meet the region."""
         children = _OFFSETS[:3] if region.real else _OFFSETS
         centre = (self.centre[:, None] + self.half[:, None] * children).ravel()
         half = self.half / 3 + 2 * EPS * (abs(self.centre) + self.half)  # so that rounding leaves no crack
-        parts = Cells(centre, *(np.repeat(part, len(children), 0) for part in (half, self.bound, self.weights)))
+        parts = Cells(centre, *(np.repeat(part, len(children), 0) for part in (half, *self[2:])))
         outside = centre.imag + parts.half < 0
         for index in range(len(region.boundaries)):
             normal, depth = parts._cut(region, index)

@@ -81,7 +81,7 @@ class Chart:
         return Cells.about(centres, half, 4 * count if count > 1 else 0)
 
     def examine(self, cells: Cells, level: float, allowance: float, accurate: bool = False) -> Array:
-        """Try to exclude the cells at this level, and update their bounds and weights in place.
+        """Try to exclude the cells at this level, and update their bounds, g and weights in place.
 
         Weighted tests run until they have spent the `allowance`. Return a guess at the best bound for
         each centre, or NaN. If `accurate`, only the centres are tested, and it is more than a guess.
@@ -99,7 +99,8 @@ class Chart:
                 if enclosed:
                     found, expansion, whole = enclosed
                     where = positions[found]
-                    stack = self._plain_tests(expansion, corners[where], off_axis)
+                    stack = self._plain_tests(expansion, corners[where], cells.g[where], off_axis)
+                    cells.g[where] = stack.g
                     if weighted:
                         if whole and (stack.value < 1 - stack.blur).any():
                             self.comfortable = COMFORTABLE
@@ -110,15 +111,15 @@ class Chart:
                     values[where] = level * stack.value if whole or accurate else np.nan
         return values
 
-    def _plain_tests(self, expansion: Expansion, corners: Array, off_axis: bool) -> _Stack:
+    def _plain_tests(self, expansion: Expansion, corners: Array, g: Array, off_axis: bool) -> _Stack:
         """Run the tests of the bounding rectangle."""
         blur = length(expansion.remainder[:, : self.leading])
-        g = np.ones(len(blur))
         if not expansion.F0.size:  # no kernel
-            return _Stack(expansion, corners, blur, g.copy(), np.inf * g, g)
+            return _Stack(expansion, corners, blur, np.ones(len(g)), np.full(len(g), np.inf), g)
         bound, value = complex_test(expansion, corners, self.q, self.leading)
         if off_axis and len(left := np.flatnonzero((bound < 1) & (blur < BLURRED))):
-            excluded, value[left], g[left] = real_test(expansion.take(left), corners[left], self.q, self.leading)
+            found = real_test(expansion.take(left), corners[left], self.q, self.leading, g[left])
+            excluded, value[left], g[left] = found
             bound[left[excluded]] = 1
         return _Stack(expansion, corners, blur, bound, value, g)
 

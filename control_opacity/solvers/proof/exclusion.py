@@ -45,21 +45,30 @@ def complex_test(expansion: Expansion, corners: Array, q: int, leading: int) -> 
     return ratio_of(1 - 2 * share**2), ratio_of(1 - 2 * squares[:, 0])
 
 
-def real_test(expansion: Expansion, corners: Array, q: int, leading: int) -> tuple[Array, Array, Array]:
-    """Tell which cells off the real axis the rectangle's best form excludes, and return each centre's value and g."""
+def real_test(expansion: Expansion, corners: Array, q: int, leading: int, g: Array) -> tuple[Array, Array, Array]:
+    """Tell which cells off the real axis the rectangle's form excludes, and return each centre's value and g.
+
+    A given g below 1 is tried first. Only where it fails are the best g and the value computed.
+    """
     F0, F1, remainder = (part[:, :leading] for part in expansion[:3])
-    signs, blur = np.where(np.arange(leading) < q, 1.0, -1.0), length(remainder).min() + TINY
-    sections = int(np.clip(4 - 1.1 * np.log(blur), 6, 32))  # g need not beat the remainder, nor be smaller than it
-    value, best_g = best_scaling(F0, signs, sections, np.clip(10 * blur, LEAST_G, SMALL_G))
-    hopeful = np.flatnonzero(value > 1)
-    excluded = np.zeros(len(value), bool)
-    if len(hopeful):
-        F0, F1, remainder, g = (part[hopeful] for part in (F0, F1, remainder, best_g))
-        if (frail := g < FRAIL_G).any():
+    signs, remainder = np.where(np.arange(leading) < q, 1.0, -1.0), length(remainder)
+    excluded, value, g = np.zeros(len(g), bool), np.full(len(g), np.inf), g.copy()
+
+    def test(where: Array) -> None:
+        if len(where):
+            plane = lowest_directions(F0[where], signs, g[where])[..., 1:]
+            excluded[where] = _positive_on(plane, F0[where], F1[where], remainder[where], corners[where], q, g[where])
+
+    test(np.flatnonzero(g < 1))
+    if len(left := np.flatnonzero(~excluded)):
+        blur = remainder[left].min() + TINY
+        sections = int(np.clip(4 - 1.1 * np.log(blur), 6, 32))  # g need not beat the remainder, nor be smaller than it
+        value[left], g[left] = best_scaling(F0[left], signs, sections, np.clip(10 * blur, LEAST_G, SMALL_G))
+        hopeful = left[value[left] > 1]
+        if len(frail := hopeful[g[hopeful] < FRAIL_G]):
             g[frail] = robust_scaling(F0[frail], signs, g[frail], 2 + sections // 2)
-        plane = lowest_directions(F0, signs, g)[..., 1:]
-        excluded[hopeful] = _positive_on(plane, F0, F1, length(remainder), corners[hopeful], q, g)
-    return excluded, value, best_g
+        test(hopeful)
+    return excluded, value, g
 
 
 def _positive_on(plane: Array, F0: Array, F1: Array, remainder: Array, corners: Array, q: int, g: Array) -> Array:
