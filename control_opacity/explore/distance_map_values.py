@@ -12,7 +12,7 @@ import numpy as np
 
 from .._typing import Array
 from ..linalg.kernel import RANK_TOLERANCE, Kernel
-from ..linalg.real_value import ratio_of
+from ..linalg.real_value import Lift, ratio_of
 from ..linalg.stacks import TINY, groups, length
 from ..solvers.scaled import Scaled
 
@@ -161,29 +161,19 @@ def _complex_ratio(F: Array, q: int) -> Array:
 
 def _real_ratio(F: Array, q: int, ranks: Array) -> Array:
     """Return the real perturbation value of the same, given the ranks of the imaginary parts."""
-    real, imaginary = _parts(F)
-    # In this basis both parts have orthogonal columns, so the lift is made orthonormal without a subtraction.
-    V = np.linalg.svd(imaginary, full_matrices=F.shape[1] < 2 * F.shape[2])[2].swapaxes(1, 2)
-    live = np.arange(V.shape[2]) < ranks[:, None]
-    parts = real @ V, imaginary @ V * live[:, None]
-    squares = [(part * part).sum(1) for part in parts]
-    forms = [part[:, :q].swapaxes(1, 2) @ part[:, :q] for part in parts]
-
-    def balance(log_g: Array, where: Array | slice) -> Array:
-        g2 = np.exp(2 * log_g)[:, None]
-        scale = 1 / np.sqrt(g2 * squares[0][where] + squares[1][where])
-        H = (g2[..., None] * forms[0][where] + forms[1][where]) * scale[..., None] * scale[:, None]
-        if H.shape[1] == 2:  # many times faster than LAPACK
-            return H[:, 0, 0] + H[:, 1, 1] + np.hypot(H[:, 0, 0] - H[:, 1, 1], 2 * H[:, 0, 1]) - 1
-        return 2 * np.linalg.eigvalsh(H)[:, 1] - 1
+    lift = Lift.of(F, np.where(np.arange(F.shape[1]) < q, 1.0, -1.0))
+    live = np.arange(2 * F.shape[2]) < ranks[:, None]
+    lift.forms[1] *= live[..., None] & live[:, None]
+    lift.sizes[1] *= live
 
     def log_ratio(log_g: Array, where: Array | slice) -> Array:
-        return np.log(_ratio(balance(log_g, where))) + TILT * log_g
+        some = Lift(lift.basis, lift.forms[:, where], lift.sizes[:, where])
+        return np.log(_ratio(some.second_eigenvalue(np.exp(log_g)))) + TILT * log_g
 
     grid = np.log(SCALINGS)
     found = np.column_stack([log_ratio(np.full(len(F), log_g), slice(None)) for log_g in grid])
     log_g, best = _maximum(log_ratio, grid, found, np.log(LOPSIDED))
-    lost = (live & (squares[1] < FAINT**2)).any(1) & (log_g < np.log(MASKING_G)) & (best <= np.log(LOPSIDED))
+    lost = (live & (lift.sizes[1] < FAINT**2)).any(1) & (log_g < np.log(MASKING_G)) & (best <= np.log(LOPSIDED))
     return np.where(lost, np.nan, np.exp(best))
 
 
