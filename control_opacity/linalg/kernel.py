@@ -68,6 +68,11 @@ class Kernel:
         q = E.shape[1]
         return cls(np.hstack([S, -E]), n, np.eye(q, S.shape[1] + q, S.shape[1]), np.pad(G, ((0, 0), (0, q))))
 
+    def balanced(self) -> Kernel:
+        """Return the same signals from a pencil in which w acts with unit weight, so that no weight passes for zero."""
+        sizes = np.where(self.w.any(0), length(self.S.T), 1)
+        return Kernel(self.S / sizes, self.n, self.w / sizes, self.z, self.inverted)
+
     def frames(self, centres: Array, out: Array) -> Frames:
         """Return the pencil about each centre, with the signals `out`."""
         if not self.inverted:

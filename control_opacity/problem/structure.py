@@ -67,3 +67,11 @@ class Structure:
     def rectangle(self) -> Structure:
         """Return the bounding rectangle: the same E and G, with all of X free."""
         return Structure(self.E, self.G, np.ones_like(self.pattern))
+
+    def unweighted(self) -> Structure:
+        """Return the same perturbations in another norm, with columns of E and rows of G of length one."""
+        e, g = np.linalg.norm(self.E, axis=0), np.linalg.norm(self.G, axis=1)
+        basis = self.basis
+        if basis is not None:
+            basis = np.linalg.qr((basis * np.outer(e, g)).reshape(len(basis), -1).T)[0].T.reshape(basis.shape)
+        return Structure(self.E / np.where(e, e, 1), self.G / np.where(g, g, 1)[:, None], self.pattern, basis)

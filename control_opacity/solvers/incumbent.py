@@ -13,7 +13,7 @@ from ..problem.region import Boundary, Region
 from .local.descent import Candidate
 from .local.finish import EQUAL, finished
 from .local.search import race, search
-from .local.seeds import seed_points
+from .local.seeds import extent, seed_points
 from .scaled import Scaled
 from .unattained import limit_at_dead_input, limit_at_infinity
 from .verify import verify
@@ -120,6 +120,5 @@ class Incumbent:
 
     def _unattained(self, limit: float, cause: Cause) -> Verdict:
         scaled = self.scaled
-        reach = abs(np.concatenate([scaled.poles, scaled.problem.region.corners])).max()
-        radius = 2 * scaled.unit * (reach if reach > 1e-3 else 1)
-        return Verdict("unattained", limit * scaled.gain, cause=cause, radius=float(radius))
+        radius = 2 * scaled.unit * extent(np.concatenate([scaled.poles, scaled.problem.region.corners]))
+        return Verdict("unattained", limit * scaled.gain, cause=cause, radius=radius)

@@ -27,9 +27,10 @@ def fixed_columns_forbid(scaled: Scaled) -> bool:
     problem, disks = scaled.problem, scaled.only_disks
     if disks is None or disks.radii.max() > CLEAR_MISS / 10:
         return False
-    kernel = Kernel.of(problem.S, problem.n, problem.structure.E, problem.structure.G)
+    structure = problem.structure.unweighted()
+    kernel = Kernel.of(problem.S, problem.n, structure.E, structure.G)
     bases = (basis for _, stack in kernel.bases(disks.centres, LOOSE_RANK) for basis in stack)
-    return all(unsolvable(problem.structure, kernel.w @ basis, kernel.z @ basis) for basis in bases)
+    return all(unsolvable(structure, kernel.w @ basis, kernel.z @ basis) for basis in bases)
 
 
 def unsolvable(structure: Structure, M: Array, N: Array) -> bool:

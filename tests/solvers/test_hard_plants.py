@@ -91,3 +91,37 @@ def test_whenever_the_time_runs_out_the_bound_is_true(monkeypatch, looks):
     assert not result.certified
     assert result.lower_bound <= OPTIMUM <= result.distance * (1 + 1e-9)
     assert result.system is None or result.system.is_opaque()
+
+
+#: Two fast modes drive two slow ones, so that equilibration weighs the entries of a mask over twelve decades.
+STIFF = ct.ss(
+    [[0, 0.4, 0, 0], [0, 0, 0.3, 0], [0, -5e5, -4e5, 3e5], [0, 0, 0, -1e6]], [[0], [0], [0], [1e6]], np.eye(4)[::2], 0
+)
+
+
+@pytest.mark.parametrize(("mask", "region"), [("C", co.Disk(2)), (None, co.Disk(2)), ("A", -0.5 + 1j)])
+def test_a_stiff_plant_is_certified(mask, region):
+    result = solve(STIFF, mask, region)
+    assert (result.status, result.certified) == ("solved", True)
+    assert result.zero.imag in (0, 1)
+
+
+def test_a_stiff_plant_loses_no_equation_far_out():
+    result = solve(STIFF)
+    assert (result.status, result.distance) == ("unattained", 0)
+
+
+@pytest.mark.parametrize("weight", [1e-12, 1e-16, 1e-30])
+@pytest.mark.parametrize("region", [None, 0.5])
+def test_a_tiny_weight_is_not_taken_for_none(weight, region):
+    sys = ct.ss([[0.0, 1], [0, 0]], [[0], [1]], np.eye(2), 0)
+    for E, G in ((np.diag([1, weight]), np.eye(2)), (np.eye(2), np.diag([1, weight]))):
+        result = solve(sys, co.Structured(np.pad(E, ((2, 0), (0, 0))), np.pad(G, ((0, 0), (0, 1)))), region)
+        assert result.status != "infeasible"
+        assert result.lower_bound <= 1 / weight * (1 + 1e-9)  # which cancels C
+
+
+def test_integrators_are_searched_at_the_scale_of_the_plant():
+    result = solve(ct.ss([[0, 1], [0, 0]], [[0], [1]], np.eye(2), 0), "C", "stable")
+    assert result.certified
+    assert result.distance == pytest.approx(1)

@@ -46,6 +46,8 @@ def corrected(scaled: Scaled, theta: Array, zero: complex) -> tuple[Array, compl
 def finished(problem: Problem, candidate: Candidate) -> Iterator[Candidate]:
     """Yield polished versions of a local minimum that cost no more than it, the tidiest first."""
     structure, limit = problem.structure, candidate.cost * (1 + EQUAL)
+    if 0 < abs(candidate.s.imag) < EQUAL * abs(candidate.s) and problem.region.point is None:  # it has come to the axis
+        candidate = candidate._replace(s=candidate.s.real + 0j, x=candidate.x / candidate.x[abs(candidate.x).argmax()])
     versions = [candidate.theta]
     if problem.cost(leanest := _leanest(problem, candidate)) <= limit:
         versions.insert(0, leanest)

@@ -21,7 +21,7 @@ from ...linalg.stacks import EPS, TINY, adjoint, length, pencil, times
 from ...problem.problem import Problem
 
 #: Equations whose singular value is this far below the largest depend on the others.
-DEPENDENT = 1e-11
+DEPENDENT = 1e-14
 
 #: U is kept while the squared tangents of its angles with the left null space add up to less than this.
 TILTED = 0.1

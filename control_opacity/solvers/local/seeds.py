@@ -19,10 +19,15 @@ def seed_points(scaled: Scaled, region: Region) -> Array:
     poles = scaled.poles
     points = np.concatenate([poles, scaled.zeros.candidates, scaled.fixed.candidates])
     points = points[np.isfinite(points)]
-    spread = max(abs(poles).max(), 1e-3)
+    spread = extent(poles)
     outward = spread * 10.0 ** np.arange(1, np.log10(region.radius / spread), 2)
     points = np.concatenate([points, points.real, spread * FILLERS, outward, -outward, region.corners])
     return _distinct(np.concatenate([scaled.fixed.zeros[region.contains(scaled.fixed.zeros)], region.nearest(points)]))
+
+
+def extent(points: Array) -> float:
+    """Return the largest modulus, or the size of A where the points are all near the origin, as for integrators."""
+    return float(largest) if (largest := abs(points).max()) > 1e-3 else 1.0
 
 
 def _distinct(points: Array) -> Array:

@@ -19,14 +19,14 @@ from ..local.finish import EQUAL
 from ..local.search import search
 from ..scaled import Scaled
 from .cells import CHILDREN
-from .chart import Chart, atlas
+from .chart import Chart, atlas, reaches_infinity
 from .inequalities import row_sets
 from .static import static_bound
 
 #: Nothing is claimed below this scaled norm, which the rounding of the data can explain.
 LEAST_LEVEL = 1e-12
 
-#: The level while no answer is known.
+#: The level while no answer is known, and the highest at which the rank decisions at infinity are trusted.
 HIGHEST_LEVEL = 1e8
 
 #: The most cells kept at a time, which bounds the memory, and the most generations: 3^-32 is about the rounding unit.
@@ -95,7 +95,8 @@ class _Proof:
         problem = scaled.problem
         self.sets = row_sets(problem.structure.pattern)
         self.weighted = len(self.sets) > 1
-        self.level, self.searches, self.crowd = HIGHEST_LEVEL, SEARCHES, CROWD
+        self.highest = HIGHEST_LEVEL if best.cost == np.inf or reaches_infinity(scaled) else np.inf
+        self.level, self.searches, self.crowd = self.highest, SEARCHES, CROWD
         self.retreats = [share for share in RETREATS if share > problem.rtol]
         stairs = CERTIFYING_WORK + STAIRS_WORK * len(problem.S) ** 3 if len(self.sets) <= STAIRS else 0
         self.budget = CERTIFYING_WORK + stairs if self.weighted else np.inf
@@ -221,7 +222,7 @@ class _Proof:
         if values.min() < self.level:
             self._search_harder(points)
         if (value := values.min()) < self.level:
-            gap = 1 - value / min(self.best.cost, HIGHEST_LEVEL)
+            gap = 1 - value / min(self.best.cost, self.highest)
             loose = max(value, 1e-4 * self.level) * (1 - max(LOOSENESS * gap, self.problem.rtol))
             self._lower(loose, points[values.argsort()[:2]])
 

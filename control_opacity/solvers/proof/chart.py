@@ -154,6 +154,11 @@ class Chart:
         return hopeful
 
 
+def reaches_infinity(scaled: Scaled) -> bool:
+    """Tell whether a zero can lie so far out that a second chart is needed."""
+    return scaled.only_disks is None and scaled.problem.region.radius > ONE_CHART
+
+
 def atlas(scaled: Scaled, kernel: Kernel, sets: RowSets, interrupted: Callable[[], bool]) -> list[Chart]:
     """Return charts whose cells cover every point of the region at which a zero can be placed."""
     region = scaled.problem.region
@@ -166,7 +171,7 @@ def atlas(scaled: Scaled, kernel: Kernel, sets: RowSets, interrupted: Callable[[
     if (disks := scaled.only_disks) is not None:
         centres = disks.centres.real + 1j * abs(disks.centres.imag)
         return [chart(kernel, Region(region.boundaries, region.real), centres, disks.radii)]
-    if region.radius <= ONE_CHART:
+    if not reaches_infinity(scaled):
         ends = min((np.array(disk.crossings()) for disk in region.boundaries if disk.a > 0), key=np.ptp)
         return [chart(kernel, region, ends.mean(keepdims=True), OVERLAP * (np.ptp(ends) / 2 + EPS * region.radius))]
     near, far = OVERLAP * EQUATOR, OVERLAP / EQUATOR

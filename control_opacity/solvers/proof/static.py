@@ -38,7 +38,7 @@ def static_bound(kernel: Kernel, sets: RowSets, level: float) -> tuple[float, Ke
 
     Return also the kernel with the signals pinned that any perturbation below `level` must leave at zero.
     """
-    n, narrowed = kernel.n, kernel
+    n, narrowed, kernel = kernel.n, kernel, kernel.balanced()
     pinned, bound, error = kernel.S[n:], np.inf, EPS
     for _ in range(ROUNDS):
         pinned, error = _closure(kernel, pinned, error)
