@@ -1,5 +1,6 @@
 """The two snippets that a newcomer meets first. `.ci/run` runs the other examples."""
 
+import doctest
 import re
 import runpy
 from pathlib import Path
@@ -18,4 +19,4 @@ def test_the_readme_shows_what_its_code_prints(capsys):
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     code, shown = re.search(r"```python\n(.*?)```\s*```text\n(.*?)```", readme, re.DOTALL).groups()
     exec(code, {})
-    assert set(shown.splitlines()) - {"..."} <= set(capsys.readouterr().out.splitlines())
+    assert doctest.OutputChecker().check_output(shown, capsys.readouterr().out, doctest.ELLIPSIS)

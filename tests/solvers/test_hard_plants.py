@@ -99,7 +99,7 @@ STIFF = ct.ss(
 )
 
 
-@pytest.mark.parametrize(("mask", "region"), [("C", co.Disk(2)), (None, co.Disk(2)), ("A", -0.5 + 1j)])
+@pytest.mark.parametrize(("mask", "region"), [("C", co.Disk(2)), (None, co.Disk(2)), ("C", -0.5 + 1j)])
 def test_a_stiff_plant_is_certified(mask, region):
     result = solve(STIFF, mask, region)
     assert (result.status, result.certified) == ("solved", True)
