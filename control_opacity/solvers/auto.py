@@ -8,16 +8,13 @@ import numpy as np
 
 from .._typing import Array
 from ..problem.problem import Problem, Verdict
-from .incumbent import Incumbent
+from .incumbent import LAST_EFFORT, Incumbent
 from .infeasible import fixed_columns_forbid, fixed_rows_forbid
 from .proof.bound import Bound, lower_bound
 from .scaled import Scaled
 from .verify import already_opaque
 
-#: How many times the usual number of starts are tried before a search is given up.
-LAST_EFFORT = 6
-
-#: The share of them that a small plant starts with if a proof follows, which points at what they have missed.
+#: The share of the usual starts that a small plant starts with if a proof follows, which points at what they have missed.
 STEERED_EFFORT = 0.5
 
 

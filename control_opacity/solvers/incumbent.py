@@ -8,11 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from .._typing import Array
+from ..linalg.stacks import EPS
 from ..problem.problem import Cause, Problem, Verdict
 from ..problem.region import Boundary, Region
 from .local.descent import Candidate
 from .local.finish import EQUAL, finished
-from .local.search import race, search
+from .local.search import SEED_WORK, resumed, search
 from .local.seeds import extent, seed_points
 from .scaled import Scaled
 from .unattained import limit_at_dead_input, limit_at_infinity
@@ -27,6 +28,9 @@ FAR_SEEDS = np.array([1e1, -1e1, 1e3, -1e3, 1e6, -1e6])
 
 #: Far out the value changes slowly, so a seed where it is this many times the best one is not followed.
 FAR_CEILING = 100
+
+#: How many times the usual number of starts are tried before a search is given up.
+LAST_EFFORT = 6
 
 #: The most candidates from one search that may fail verification before the rest are given up.
 MOST_REJECTED = 6
@@ -77,12 +81,14 @@ class Incumbent:
         else:
             beyond = (abs(seeds) > radius) & self._unbounded
             seeds, far = self._near.region.nearest(seeds[~beyond]), self._far.region.nearest(seeds[beyond])
-        found = search(self._near, seeds, before, effort, self.scaled.modes)
-        if self._unbounded:
-            bar = min([before] + [candidate.cost for candidate in found]) * (1 - EQUAL)
+        if effort > 1:
+            self._try_unobservable_modes(seeds)
+        found = search(self._near, seeds, self.cost, effort, self.scaled.modes)
+        bar = min([self.cost] + [candidate.cost for candidate in found]) * (1 - EQUAL)
+        if self._unbounded and (bar < np.inf or effort >= LAST_EFFORT):  # with nothing to beat, it is a last resort
             outward = search(self._far, far, bar, effort / 3, self.scaled.modes, FAR_CEILING * bar)
             if found and abs(found[0].s) > radius / 2:
-                outward += race(self._far, found[0].theta[None], np.array([found[0].s]), found[0].x[None])
+                outward += resumed(self._far, found[0])
             self._offer(self._far, [candidate for candidate in outward if candidate.cost < bar])
         self._offer(self._near, found)
         return self.cost < before
@@ -92,6 +98,15 @@ class Incumbent:
         for s in () if self.scaled.only_disks is None else self.scaled.only_disks.means:
             held = replace(self.scaled.problem, region=Region(point=s))
             self._offer(held, search(held, np.array([s]), self.cost))
+
+    def _try_unobservable_modes(self, seeds: Array) -> None:
+        """Search with the input held at zero, where no start can be lured toward a dead input or a faded signal."""
+        near, n = self._near, self._near.n
+        if (G := near.structure.G[:, :n]).any() and near.S.shape[1] > n:
+            blind = replace(near, S=near.S[:, :n], structure=replace(near.structure, G=G))
+            found = search(blind, seeds[:: 1 + int(len(seeds) * len(near.S) ** 3 / (3 * SEED_WORK))], self.cost)[:1]
+            self._offer(near, found)
+            self._offer(near, [better for start in found for better in resumed(near, start, self.cost)])
 
     def _offer(self, problem: Problem, candidates: list[Candidate]) -> None:
         for candidate in sorted(candidates, key=lambda candidate: candidate.cost)[:MOST_REJECTED]:
@@ -116,7 +131,8 @@ class Incumbent:
             verdict = verify(scaled, version.theta * scaled.gain, complex(scaled.original.region.nearest(s)))
             if verdict.status == "solved":
                 return verdict if verdict.distance <= self.verdict.distance * (1 + 2 * EQUAL) else self.verdict
-        return None
+        # Far out, a signal can fade so fast that the norm falls below the rounding of the data.
+        return self._unattained(0.0, "zero_at_infinity") if far and candidate.cost < EPS else None
 
     def _unattained(self, limit: float, cause: Cause) -> Verdict:
         scaled = self.scaled

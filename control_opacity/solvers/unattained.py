@@ -10,7 +10,7 @@ from ..problem.problem import Problem
 from ..problem.region import Region
 from .local.descent import Candidate
 from .local.finish import EQUAL
-from .local.search import race, search
+from .local.search import resumed, search
 from .scaled import independent_columns
 
 #: The ratio of the moduli at which the norm is compared along a ray.
@@ -28,9 +28,9 @@ def limit_at_infinity(problem: Problem, candidate: Candidate) -> float | None:
     """Return the limit of the norm along the ray through a far zero, or None if the norm does not fall to one."""
 
     def cost(power: int) -> float:
-        s = np.array([candidate.s * STRIDE**power])
-        fixed = replace(problem, region=Region(point=s[0]))
-        found = race(fixed, candidate.theta[None], s, candidate.x[None]) or search(fixed, s)
+        s = candidate.s * STRIDE**power
+        fixed = replace(problem, region=Region(point=s))
+        found = resumed(fixed, candidate._replace(s=s)) or search(fixed, np.array([s]))
         return found[0].cost if found else np.nan
 
     here, inner, innermost = candidate.cost, cost(-1), cost(-2)

@@ -57,7 +57,7 @@ def finished(problem: Problem, candidate: Candidate) -> Iterator[Candidate]:
         idle = abs(theta) <= SNAP * abs(theta).max()
         cancels = abs(theta - cancelling) <= SNAP * abs(cancelling)
         snapped = np.where(cancels, cancelling, np.where(idle, 0, theta))
-        if (idle | cancels).any():
+        if (idle | cancels).any() and not problem.clock.expired:
             tidy = polished(problem, snapped, candidate.s, candidate.x, ~(idle | cancels))
             if tidy.cost <= limit:
                 yield tidy

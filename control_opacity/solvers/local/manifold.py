@@ -156,7 +156,7 @@ def _correct(
     moved = advance(points, correction / np.maximum(2 * size, 1)[:, None] * tangents.units)
     points = confine(problem, _rebordered(problem, moved, tangents.inverse))
     # Newton's next step would be `size` times the square of the last contraction, but a long step can flatter that.
-    contraction = 0.1 if previous is None else np.minimum(np.maximum((size / (previous + TINY)) ** 2, size), 1)
+    contraction = 0.1 if previous is None else np.clip(size, (size / (np.maximum(previous, size) + TINY)) ** 2, 1)
     error = tangents.error + size * contraction
     if points.s is not moved.s:
         error += abs(points.s - moved.s) / (tangents.units[:, -2] + TINY)

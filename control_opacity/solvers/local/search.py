@@ -27,6 +27,9 @@ VARIANTS = 4
 #: and that of a large plant's fewest starts, of which there are up to six.
 STEP_WORK, LARGE_STEP_WORK = 1e7, 2e7
 
+#: No more starts run than can take this many steps within the time limit.
+STEPS_IN_TIME = 10
+
 #: The arithmetic spent on exact values at the seeds of a large plant.
 SEED_WORK = 2e7
 
@@ -52,8 +55,9 @@ def search(
     structure, size = problem.structure, len(problem.S) ** 3
     directions = structure.size if is_small(structure) else 30 * structure.pattern.size ** (1 / 3)
     wanted = RECTANGLE_STARTS if structure.is_rectangle else OTHER_STARTS
-    work = size + directions**3
+    work = size + directions**3 + 10 * (problem.S.shape[0] - problem.S.shape[1]) ** 2 * structure.size
     count = int(np.ceil(effort * np.clip(STEP_WORK / work, np.clip(LARGE_STEP_WORK / work, 2, 6), wanted)))
+    count = int(np.clip(problem.clock.remaining * 1e9 / (STEPS_IN_TIME * work), 1, count))
     pools = []
     if modes is not None and problem.region.point is None and problem.n < problem.S.shape[1] <= len(problem.S):
         affordable = int(effort * SEED_WORK / (size + (len(structure.G) + structure.E.shape[1]) ** 3))
@@ -100,6 +104,11 @@ def race(
         return []
     problem = tall(problem)
     return descend(problem, points_at(problem, theta, s, x), to_beat, most)
+
+
+def resumed(problem: Problem, start: Candidate, to_beat: float = np.inf) -> list[Candidate]:
+    """Return the local minimum reached from a candidate of a related problem, if there is one."""
+    return race(problem, start.theta[None], np.array([start.s]), start.x[None], to_beat)
 
 
 def tall(problem: Problem) -> Problem:

@@ -49,7 +49,7 @@ POINT = 1e-11
 SEARCHES = 4
 
 #: How many times the usual number of starts are tried before a gap is left open.
-LAST_EFFORT = 2
+GAP_EFFORT = 2
 
 #: The arithmetic, at about a nanosecond each, that weighted tests may take while they may yet certify the answer.
 #: Once the gap is known to stay open they get a small allowance, and again each time they aim lower.
@@ -100,7 +100,7 @@ class _Proof:
         self.retreats = [share for share in RETREATS if share > problem.rtol]
         stairs = CERTIFYING_WORK + STAIRS_WORK * len(problem.S) ** 3 if len(self.sets) <= STAIRS else 0
         self.budget = CERTIFYING_WORK + stairs if self.weighted else np.inf
-        self.aims, self.effort, self.resisting = list(LOWER_AIMS), LAST_EFFORT, 0
+        self.aims, self.effort, self.resisting = list(LOWER_AIMS), GAP_EFFORT, 0
         self.charts: list[Chart] = []
         self._follow_best()
         kernel = Kernel.of(problem.S, problem.n, problem.structure.E, problem.structure.G)
@@ -202,7 +202,7 @@ class _Proof:
 
     def _values(self, points: Array) -> Array:
         """Return the best bounds that the tests can give at these points."""
-        values, allowance = np.full(len(points), np.inf), np.inf if self.weighted else 0
+        values, allowance = np.full(len(points), np.inf), CERTIFYING_WORK if self.weighted else 0
         far = abs(points) > self.charts[0].region.radius
         for chart, where in zip(self.charts, (~far | (len(self.charts) == 1), far)):
             if where.any():

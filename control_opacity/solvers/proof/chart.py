@@ -37,6 +37,9 @@ SHARP = 1e-4
 #: A cell that needs rows of the pencil left out is mostly just too large. It is weighed only below this radius.
 RELAXED_RADIUS = 1e-3
 
+#: The arithmetic by which a weighted test that has begun may exceed the allowance.
+OVERDRAFT = 3e8
+
 #: Where the rectangle's value is this many times the level, nine smaller cells cost less than a weighted test.
 #: Until it is seen below the level somewhere, the rectangle may be all that is needed, and 1 counts as comfortable.
 COMFORTABLE = 1.3
@@ -59,7 +62,8 @@ class Chart:
     def __init__(
         self, scaled: Scaled, kernel: Kernel, region: Region, sets: RowSets, interrupted: Callable[[], bool]
     ) -> None:
-        self.region, self.inverted, self.interrupted = region, kernel.inverted, interrupted
+        self.region, self.inverted = region, kernel.inverted
+        self.clock, self.interrupted = scaled.problem.clock, interrupted
         self.relations = Inequalities.of(kernel, sets, 1 / EQUATOR)
         self.enclosures = Enclosures(kernel, self.relations.signals, scaled.modes, scaled.problem.rtol)
         self.q, self.leading = len(kernel.w), self.enclosures.leading
@@ -146,7 +150,8 @@ class Chart:
                 break
             where = chosen[part]
             expansion, corners = stack.expansion.take(where), stack.corners[where]
-            found = weighted_test(expansion, corners, self.relations, weights[where], lifted, accurate)
+            work = min(self._weighing_ends - self._weighing + OVERDRAFT, 1e9 * self.clock.remaining)
+            found = weighted_test(expansion, corners, self.relations, weights[where], lifted, accurate, work)
             stack.bound[where[found.excluded]] = 1
             stack.value[where] = np.maximum(stack.value[where], found.ratio)
             weights[where], hopeful[where] = found.weights, found.ratio >= 1

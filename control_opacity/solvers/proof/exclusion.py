@@ -106,12 +106,18 @@ class Weighing(NamedTuple):
 
 
 def weighted_test(
-    expansion: Expansion, corners: Array, relations: Inequalities, start: Array, lifted: bool, accurate: bool
+    expansion: Expansion,
+    corners: Array,
+    relations: Inequalities,
+    start: Array,
+    lifted: bool,
+    accurate: bool,
+    work: float,
 ) -> Weighing:
     """Seek a sum of all the relations that excludes each cell, beginning with the weights `start`.
 
-    The search ends on success and, unless `accurate`, as soon as failure is clear. The ratio is at least 1 where
-    the same weights are likely to exclude the cell's parts.
+    The search ends on success and, unless `accurate`, as soon as failure is clear. It takes about `work` at
+    most. The ratio is at least 1 where the same weights are likely to exclude the cell's parts.
     """
     mix, plus, minus, real = relations[2:]
     F0, F1, remainder = mix @ expansion.F0, mix @ expansion.F1, expansion.remainder @ abs(mix).T
@@ -119,10 +125,15 @@ def weighted_test(
     eta = np.clip(np.sqrt(errors * F0.shape[-1] / sizes), MARGIN, 0.5)
     sizes = sizes + errors / eta
     sides = (plus / sizes[..., None], minus / sizes[..., None], eta, lifted)
-    search = (0.0, (POINT_ACCURACY, POINT_SHARE), POINT_STEPS) if accurate else (0.0, (0.0, 1.0), CELL_STEPS)
+    accuracy, most = ((POINT_ACCURACY, POINT_SHARE), POINT_STEPS) if accurate else ((0.0, 1.0), CELL_STEPS)
+
+    def search(Q: Array, D: Array, width: int, start: Array, spent: int = 0) -> tuple[Array, Array, int]:
+        affordable = (work / _arithmetic(Q) - spent) / len(Q)
+        return maximise_balance(Q, D, width, start, 0.0, accuracy, int(np.clip(affordable, 1, most)))
+
     if not lifted:
         Q, D = _forms(F0, F1, remainder, corners, *sides)
-        balance, y, steps = maximise_balance(Q, D * real[:, None, None], 1, start * sizes, *search)
+        balance, y, steps = search(Q, D * real[:, None, None], 1, start * sizes)
         signs = (y / sizes) @ (plus - minus)
         at_centre, margin = np.linalg.eigvalsh(adjoint(F0) @ (signs[..., None] * F0))[:, 0], _margin(Q, D, y, 1)
         ratio = np.where(2 * at_centre > -margin, np.maximum(ratio_of(balance), 1), ratio_of(balance))
@@ -139,7 +150,7 @@ def weighted_test(
         form = combine(Q[live] - level[:, None, None, None, None] * total[live], weights[live]).mean(1)
         plane = np.linalg.eigh(form)[1][:, None, None, :, 1:]
         Q_plane, D_plane = (adjoint(plane) @ part[live] @ plane for part in (Q, total))
-        balance, y, taken = maximise_balance(Q_plane, D_plane, 3, weights[live], *search)
+        balance, y, taken = search(Q_plane, D_plane, 3, weights[live], steps)
         excluded[live] |= _margin(Q_plane, D_plane, y, 3) > 0
         better = balance > best[live] + POINT_ACCURACY
         best[live[better]], weights[live[better]] = balance[better], y[better]
