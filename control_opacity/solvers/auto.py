@@ -14,7 +14,7 @@ from .proof.bound import Bound, lower_bound
 from .scaled import Scaled
 from .verify import already_opaque
 
-#: The share of the usual starts that a small plant starts with if a proof follows, which points at what they have missed.
+#: The share of the usual starts that a small plant gets if a proof follows, which points at what they have missed.
 STEERED_EFFORT = 0.5
 
 

@@ -125,3 +125,18 @@ def test_integrators_are_searched_at_the_scale_of_the_plant():
     result = solve(ct.ss([[0, 1], [0, 0]], [[0], [1]], np.eye(2), 0), "C", "stable")
     assert result.certified
     assert result.distance == pytest.approx(1)
+
+
+def test_a_start_is_not_lured_away_by_a_weak_input():
+    rng = np.random.default_rng(0)
+    sys = ct.ss(rng.normal(size=(8, 8)), 1e-3 * rng.normal(size=(8, 2)), np.eye(8), 0)
+    result = solve(sys, region=co.Disk(2))
+    assert (result.status, result.certified) == ("solved", True)
+    assert result.distance == pytest.approx(1)
+
+
+@pytest.mark.parametrize("mask", ["A", "C"])
+def test_a_norm_that_fades_below_rounding_far_out_is_unattained(mask):
+    lags = ct.ss(np.eye(9, k=-1) - np.diag(np.arange(1, 10)), np.eye(9, 1), np.eye(1, 9, 8), 0)
+    result = solve(lags, mask)
+    assert (result.status, result.distance) == ("unattained", 0)

@@ -60,7 +60,7 @@ def search(
     count = int(np.clip(problem.clock.remaining * 1e9 / (STEPS_IN_TIME * work), 1, count))
     pools = []
     if modes is not None and problem.region.point is None and problem.n < problem.S.shape[1] <= len(problem.S):
-        affordable = int(effort * SEED_WORK / (size + (len(structure.G) + structure.E.shape[1]) ** 3))
+        affordable = int(max(effort * SEED_WORK / (size + sum(structure.pattern.shape) ** 3), effort / 2 - 1))
         screened = first_order_starts(problem, modes, seeds, max(affordable, 3 * count))
         hopeful = screened.promise < MISJUDGED * min(screened.promise[0], to_beat)
         if not hopeful.any() and not affordable:
