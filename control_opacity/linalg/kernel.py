@@ -42,10 +42,12 @@ class Frames(NamedTuple):
         right = right[where] if right.ndim == 3 else right
         return Frames(K[where], right, out, None if error is None else error[where])
 
-    def blurred(self, error: float) -> Frames:
-        """Return the frames with this much more uncertainty in every entry."""
+    def blurred(self, error: float, factors: Array) -> Frames:
+        """Return the frames with this much more uncertainty in every entry, times their factors in the signals."""
         count, rows, columns = self.K.shape
-        more = np.broadcast_to(error, (count, rows + len(self.out), columns))
+        more = np.broadcast_to(
+            error * np.append(np.ones(rows), factors)[:, None], (count, rows + len(factors), columns)
+        )
         return self._replace(uncertainty=more if self.uncertainty is None else self.uncertainty + more)
 
 

@@ -55,7 +55,7 @@ class Enclosures:
                 chunk = positions[part]
                 stack = frames(centres[chunk], radius[chunk])
                 if self.kernel.inverted:
-                    stack = stack.blurred(REWRITING_ERROR * max(factors.max(), 1))
+                    stack = stack.blurred(REWRITING_ERROR, factors)
                 self.work += len(chunk) * (CELL_WORK + 100 * self.kernel.n)
                 if self.screened:
                     clear = keeps_rank(stack, radius[chunk], len(self.kernel.w), self.leading)
