@@ -30,19 +30,23 @@ def equilibrate(S: Array, n: int) -> tuple[Array, Array, float]:
         logs = np.log2(size)
     states = np.zeros(n)
     time = _time_scale(size, logs, n)
-    for remaining in reversed(range(MAX_ROUNDS)):
+    scaled = np.full(S.shape, np.inf)
+    for _ in range(MAX_ROUNDS):
         outputs, inputs = _signal_scales(logs[:n, n:] - (states + time)[:, None], logs[n:, :n] + states, logs[n:, n:])
-        rows, cols = np.concatenate([-states - time, outputs]), np.concatenate([states, inputs])
-        scaled = np.exp2(logs + rows[:, None] + cols)
-        step = _state_step(scaled, n)
-        if not (remaining and step.any()):
+        trial = np.concatenate([-states - time, outputs]), np.concatenate([states, inputs]), time
+        before, scaled = scaled, np.exp2(logs + trial[0][:, None] + trial[1])
+        # A part that no input drives, or no output sees, would drift away for ever, and only entries would shrink.
+        if before.max() <= 2 and not (scaled > 1.5 * before).any():
+            break
+        rows, cols, unit = trial
+        if not (step := _state_step(scaled, n)).any():
             break
         states += step
         time = _log_length(logs[:n, :n] + states - states[:, None], time)
     # A factor moved from the rows to the columns changes nothing, and keeps both far from overflow.
     both = np.concatenate([rows, -cols])
     middle = (both.max() + both.min()) // 2
-    return np.exp2(rows - middle), np.exp2(cols + middle), float(np.exp2(time))
+    return np.exp2(rows - middle), np.exp2(cols + middle), float(np.exp2(unit))
 
 
 def _time_scale(size: Array, logs: Array, n: int) -> float:

@@ -33,3 +33,9 @@ def test_rounding_noise_is_not_magnified():
     S = np.array([[-1, 1e-17, 1], [1, -2, 1], [1, 1e-17, 0]])
     rows, cols, _ = equilibrate(S, 2)
     assert abs(rows[:, None] * S * cols)[[0, 2], 1].max() < 1e-15
+
+
+def test_a_part_that_no_input_drives_does_not_drift_away():
+    A = np.array([[-0.5, 0.4, 0, 0], [0.1, -0.2, 0, 0], [70, 0, -70, 600], [0, 0, 0, 0]])
+    S = np.block([[A, np.eye(4)[:, 3:]], [np.eye(4)[1:], np.zeros((3, 1))]])
+    assert np.ptp(np.log2(equilibrate(S, 4)[1][:4])) < 20

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._typing import Array
-from ...linalg.stacks import TINY, times
+from ...linalg.stacks import EPS, TINY, times
 from ...linalg.zeros import kernel_vector
 from ...problem.problem import Problem
 from ..scaled import Scaled
@@ -46,7 +46,7 @@ def corrected(scaled: Scaled, theta: Array, zero: complex) -> tuple[Array, compl
 def finished(problem: Problem, candidate: Candidate) -> Iterator[Candidate]:
     """Yield polished versions of a local minimum that cost no more than it, the tidiest first."""
     structure, limit = problem.structure, candidate.cost * (1 + EQUAL)
-    if 0 < abs(candidate.s.imag) < EQUAL * abs(candidate.s) and problem.region.point is None:  # it has come to the axis
+    if 0 < abs(candidate.s.imag) < EQUAL * abs(candidate.s) + EPS and problem.region.point is None:  # on the axis
         candidate = candidate._replace(s=candidate.s.real + 0j, x=candidate.x / candidate.x[abs(candidate.x).argmax()])
     versions = [candidate.theta]
     if problem.cost(leanest := _leanest(problem, candidate)) <= limit:

@@ -65,6 +65,9 @@ LOWER_AIMS = (0.95, 0.8, 0.6, 0.4)
 #: A bound below this share of the answer is not worth unlimited work, even to the rectangle's tests.
 FAR_OFF = 0.2
 
+#: One below this share says no more than 0 does, and is worth none.
+USELESS = 1e-6
+
 #: After the level has fallen by this factor, the cells are tested again before they are split.
 RETEST = 0.9
 
@@ -152,7 +155,8 @@ class _Proof:
         return sum(len(chart.cells.half) for chart in self.charts)
 
     def _settled(self) -> bool:
-        return self.level <= max(self.floor, LEAST_LEVEL)
+        useless = USELESS * self.best.cost if self.best.cost < np.inf else 0
+        return self.level <= max(self.floor, LEAST_LEVEL, useless)
 
     def _bound(self) -> float:
         proved = min(chart.cells.bound.min(initial=self.level) for chart in self.charts)
