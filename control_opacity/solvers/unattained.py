@@ -34,8 +34,10 @@ def limit_at_infinity(problem: Problem, candidate: Candidate) -> float | None:
         return found[0].cost if found else np.nan
 
     here, inner, innermost = candidate.cost, cost(-1), cost(-2)
-    if not inner * (1 + EQUAL) >= here or np.isnan(innermost):
+    if not inner * (1 + EQUAL) >= here:
         return None
+    if np.isnan(innermost):  # the norm is then taken to fall by a constant factor
+        innermost = inner * inner / here
     if here < NO_LIMIT * inner:  # falling so fast that the next point may be lost in rounding
         return None if cost(1) > inner else 0.0
     if cost(1) > here * (1 + EQUAL):

@@ -21,7 +21,8 @@ SLACK = 1 + 1e-7
 FIXED_MASKS = [kind for kind in RECTANGLES + OTHER_MASKS if kind != "nonzero"]
 
 
-@pytest.mark.parametrize("seed", range(33))
+# The last seeds have equations that depend on one another, and a thin set of feasible zeros.
+@pytest.mark.parametrize("seed", [*range(33), 2179, 2485, 2182])
 def test_a_planted_perturbation_is_matched_and_never_below_the_bound(seed):
     _, sys, mask, region = random_problem(seed, FIXED_MASKS)
     rng, problem = np.random.default_rng(seed), pose(sys, mask, region=region).problem
@@ -85,7 +86,7 @@ def test_scaling_scales_the_distance_and_permuting_states_leaves_it(seed):
     assert other.distance == pytest.approx(factor * plain.distance, rel=1e-6, abs=0)
 
 
-@pytest.mark.parametrize("seed", range(500, 533))
+@pytest.mark.parametrize("seed", [*range(500, 533), 2216])
 def test_a_rectangle_is_certified(seed):
     _, sys, mask, region = random_problem(seed, RECTANGLES)
     result = solve(sys, mask, region)

@@ -20,8 +20,9 @@ from ..._typing import Array
 from ...linalg.stacks import EPS, TINY, adjoint, length, pencil, times
 from ...problem.problem import Problem
 
-#: Equations whose singular value is this far below the largest depend on the others.
-DEPENDENT = 1e-14
+#: An equation depends on the others if its singular value is below this multiple of the equations' rounding error,
+#: taken within these limits. In a stiff plant a faint equation can be known to many digits.
+DEPENDENT, DEPENDENT_RANGE = 300, (1e-14, 1e-11)
 
 #: U is kept while the squared tangents of its angles with the left null space add up to less than this.
 TILTED = 0.1
@@ -228,12 +229,14 @@ def _linearise(problem: Problem, points: Points, free: Array | bool) -> tuple[Ta
         scale[:, edges] = points.held / (abs(normal) * s_unit[:, None] + TINY)
 
     left, sigma, normals = np.linalg.svd(scale[..., None] * J * units[:, None], full_matrices=False)
-    independent = sigma > DEPENDENT
+    blur = length(scale * rounding)
+    least = np.minimum(np.maximum(DEPENDENT * blur, DEPENDENT_RANGE[0]), DEPENDENT_RANGE[1])[:, None]
+    independent = sigma > least
     left = left.swapaxes(1, 2) * independent[..., None]
-    weights = left * scale[:, None] / np.maximum(sigma, DEPENDENT)[..., None]
+    weights = left * scale[:, None] / np.maximum(sigma, least)[..., None]
     c_scaled = scale * c
     unmended = length(c_scaled - times(left.swapaxes(1, 2), times(left, c_scaled)))
-    noise = length(times(abs(weights), rounding)) + length(scale * rounding)
+    noise = length(times(abs(weights), rounding)) + blur
     normals = normals * independent[..., None]
     correction = -times(normals.swapaxes(1, 2), times(weights, c))
     return Tangents(inverse, units, normals, weights, unmended, noise), correction

@@ -131,7 +131,8 @@ class _Proof:
             due = suspect or count >= self.crowd or generation % 4 == 3
             if (due and not values[0] > level) or generation % 8 == 7:
                 self.crowd = max(2 * count, CROWD) if count >= self.crowd else self.crowd
-                self._probe(_spread(points, SEEDS), PROBES)
+                thin = values[0] < level and forecast > ALLOWANCE / 3 and not self.weighted
+                self._probe(_spread(points, SEEDS), PROBES, thin)
             if self._work() + forecast > self.budget:
                 if self.level == level and not self._search_harder(points):
                     self._aim_lower(points, forecast)
@@ -214,18 +215,19 @@ class _Proof:
                 values[where] = chart.examine(cells, self.level * (1 + self.problem.rtol / 4), allowance, True)
         return np.nan_to_num(values, nan=np.inf)
 
-    def _probe(self, points: Array, count: int | None = None) -> None:
-        """Where the level is out of reach at one of the first points, look for a better answer, or else lower it."""
+    def _probe(self, points: Array, count: int | None = None, thin: bool = False) -> None:
+        """Where the level is out of reach at one of the first points, look for a better answer, or else lower it.
+
+        If the cells may hold a `thin` set of better answers, which their centres miss, look in any case.
+        """
         points = self._inside(points)
         values = self._values(points[:count])
-        if not (values < self.level).any():
-            return
-        if self.searches:
+        if self.searches and (thin or values.min(initial=np.inf) < self.level):
             self.searches -= not self.best.explore(points)
             self._follow_best()
-        if values.min() < self.level:
+        if values.min(initial=np.inf) < self.level:
             self._search_harder(points)
-        if (value := values.min()) < self.level:
+        if (value := values.min(initial=np.inf)) < self.level:
             gap = 1 - value / min(self.best.cost, self.highest)
             loose = max(value, 1e-4 * self.level) * (1 - max(LOOSENESS * gap, self.problem.rtol))
             self._lower(loose, points[values.argsort()[:2]])
