@@ -103,4 +103,5 @@ def with_zero(rng, sys, zero):
     v = rng.normal(size=S.shape[1]) + 1j * rng.normal(size=S.shape[1]) * bool(np.imag(zero))
     miss = np.pad(zero * v[:n], (0, len(S) - n)) - S @ v
     S[:, :n] += np.c_[miss.real, miss.imag] @ np.linalg.pinv(np.c_[v[:n].real, v[:n].imag])
+    S[abs(S) < 1e-12 * abs(stacked(sys)).max(1, keepdims=True)] = 0  # an output of rounding errors would still see
     return with_matrix(sys, S)

@@ -33,17 +33,17 @@ def limit_at_infinity(problem: Problem, candidate: Candidate) -> float | None:
         found = resumed(fixed, candidate._replace(s=s)) or search(fixed, np.array([s]))
         return found[0].cost if found else np.nan
 
-    here, inner, innermost = candidate.cost, cost(-1), cost(-2)
+    inner, here = cost(-1), candidate.cost
     if not inner * (1 + EQUAL) >= here:
         return None
-    if np.isnan(innermost):  # the norm is then taken to fall by a constant factor
-        innermost = inner * inner / here
+    if np.isnan(outer := cost(1)):  # the norm is then taken to fall by a constant factor
+        outer = here * here / inner
     if here < NO_LIMIT * inner:  # falling so fast that the next point may be lost in rounding
-        return None if cost(1) > inner else 0.0
-    if cost(1) > here * (1 + EQUAL):
+        return None if outer > inner else 0.0
+    if outer > here * (1 + EQUAL):
         return None
-    ratio = np.clip((inner - here) / max(innermost - inner, EQUAL * here), 0, 0.9)
-    limit = here - (inner - here) * ratio / (1 - ratio)  # Aitken's
+    ratio = np.clip((here - outer) / max(inner - here, EQUAL * here), 0, 0.9)
+    limit = outer - (here - outer) * ratio / (1 - ratio)  # Aitken's
     return float(limit) if limit > NO_LIMIT * here else 0.0
 
 
