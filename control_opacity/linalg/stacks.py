@@ -32,7 +32,7 @@ def times(M: Array, v: Array) -> Array:
 
 def length(M: Array, axis: int | tuple[int, int] = -1) -> Array:
     """Return Euclidean or Frobenius norms, with less overhead than `numpy.linalg.norm`."""
-    return np.sqrt(np.add.reduce((M * M.conj()).real, axis))
+    return np.sqrt(np.add.reduce((M * M.conj()).real if M.dtype.kind == "c" else M * M, axis))
 
 
 def norm_bound(M: Array) -> float:
@@ -85,6 +85,6 @@ def barrier_offset(gaps: Array, mu: Array) -> Array:
         total = inverse.sum(-1)
         excess = mu * total - 1
         h = h + excess * total / (inverse * inverse).sum(-1)
-        if excess.max() < 1e-6:  # the step just taken squares this
+        if excess.max() < 1e-4:  # the step just taken squares this
             break
     return h

@@ -11,10 +11,10 @@ from ..problem.problem import Problem, Verdict
 from .incumbent import LAST_EFFORT, Incumbent
 from .infeasible import fixed_columns_forbid, fixed_rows_forbid
 from .proof.bound import Bound, lower_bound
-from .scaled import Scaled
+from .scaled import HUGE, Scaled
 from .verify import already_opaque
 
-#: The share of the usual starts that a small plant gets if a proof follows, which points at what they have missed.
+#: The share of the usual starts that is tried if a proof follows, which points at what they have missed.
 STEERED_EFFORT = 0.5
 
 
@@ -41,7 +41,7 @@ def settled(scaled: Scaled) -> Verdict | None:
 def minimise(scaled: Scaled, certify: bool) -> Verdict:
     """Search and, if asked, prove."""
     best = Incumbent(scaled)
-    if not best.explore(effort=STEERED_EFFORT if certify and scaled.modes is None else 1):
+    if not best.explore(effort=STEERED_EFFORT if certify and scaled.problem.n < HUGE else 1):
         best.explore(effort=LAST_EFFORT)
     if not certify:
         return best.verdict
