@@ -44,6 +44,8 @@ def minimise(scaled: Scaled, certify: bool) -> Verdict:
     if not best.explore(effort=STEERED_EFFORT if certify and scaled.problem.n < HUGE else 1):
         best.explore(effort=LAST_EFFORT)
     if not certify:
+        if best.cost == np.inf:  # the cells that resist a proof are the last source of seeds
+            lower_bound(scaled, best)
         return best.verdict
     bound = lower_bound(scaled, best)
     return with_bound(scaled, best.verdict, bound)
