@@ -15,16 +15,21 @@ TIME_LIMIT = 10
 
 
 def table(quick):
-    seconds_per_unit = unit()
+    units = []
+
+    def measured(case, certify):
+        """A result, its time, and that time in the units just before and after it, as a machine's speed drifts."""
+        before = unit()
+        result, seconds = timed(co.opacity_distance, *case, certify=certify, time_limit=TIME_LIMIT, progress=False)
+        units.append(min(before, unit()))
+        return result, seconds, seconds / units[-1]
 
     def row(name, cases, certify):
-        options = {"certify": certify, "time_limit": TIME_LIMIT, "progress": False}
-        results, times = zip(*(timed(co.opacity_distance, *case, **options) for case in cases))
-        spread = median(times), max(times)
+        results, times, ratios = zip(*(measured(case, certify) for case in cases))
         return (
             name,
-            *(figure(1000 * seconds) for seconds in spread),
-            *(figure(seconds / seconds_per_unit) for seconds in spread),
+            *(figure(1000 * summary(times)) for summary in (median, max)),
+            *(figure(summary(ratios)) for summary in (median, max)),
             share([result.certified for result in results]) if certify else "not asked",
             share([seconds >= TIME_LIMIT for seconds in times]),
         )
@@ -36,6 +41,6 @@ def table(quick):
     ]
     rows.append(row("Rectangles", small_cases(rectangles, quick), True))
     rows.append(row("Other masks", small_cases(others, quick), True))
-    caption = f"The default method on small plants. One unit is {figure(1000 * seconds_per_unit)} ms."
+    caption = f"The default method on small plants. The median unit is {figure(1000 * median(units))} ms."
     header = ("Problem", "Median, ms", "Worst, ms", "Median, units", "Worst, units", "Certified", "Timed out")
     return simple_table(caption, header, rows)
