@@ -18,7 +18,7 @@ from .problem.masks import Structured
 from .problem.problem import Problem
 from .problem.region_forms import Disk
 from .result import OpacityResult
-from .solvers.registry import available_methods, register_method
+from .search.registry import available_methods, register_method
 
 __version__ = "0.1.0"
 

@@ -15,7 +15,7 @@ from .problem.masks import Structured
 from .problem.question import pose
 from .progress import running_clock
 from .result import OpacityResult, make_result
-from .solvers.dispatch import solve
+from .solve import solve
 from .stability import is_stable
 
 

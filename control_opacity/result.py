@@ -149,7 +149,7 @@ class OpacityResult:
         >>> result.plot().axes.shape
         (1, 2)
         """
-        from .explore.result_plot import plot_result
+        from .plots.result import plot_result
 
         return plot_result(self, ax)
 

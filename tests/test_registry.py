@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import control_opacity as co
-from control_opacity.solvers import registry
+from control_opacity.search import registry
 
 from plants import CORNERS, OPTIMUM, paper_plant, stacked
 

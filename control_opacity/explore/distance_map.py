@@ -20,10 +20,10 @@ from ..problem.problem import Clock, Problem
 from ..problem.question import Question, pose
 from ..problem.region import Region
 from ..problem.region_forms import LARGEST_SIZE
+from ..problem.scaled import Scaled
 from ..progress import counting, running_clock
 from ..result import OpacityResult, make_result
-from ..solvers.dispatch import solve
-from ..solvers.scaled import Scaled
+from ..solve import solve
 from .distance_map_values import PointValues
 
 #: The default points along each side: the most up to this many states, then fewer so that the time stays in seconds.
@@ -121,7 +121,7 @@ class DistanceMap:
         >>> sys.distance_map("AC", points=20).plot(kind="surface").axes.shape
         (1, 1)
         """
-        from .distance_map_plot import plot_map
+        from ..plots.distance_map import plot_map
 
         return plot_map(self, ax, kind)
 

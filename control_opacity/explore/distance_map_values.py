@@ -14,7 +14,7 @@ from .._typing import Array
 from ..linalg.kernel import RANK_TOLERANCE, Kernel
 from ..linalg.real_value import Lift, ratio_of
 from ..linalg.stacks import TINY, groups, length
-from ..solvers.scaled import Scaled
+from ..problem.scaled import Scaled
 
 #: An imaginary part below this share of its signal has under four digits, and so has a value that rests on it.
 FAINT = 1e-12

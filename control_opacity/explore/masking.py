@@ -78,7 +78,7 @@ class MaskingResponse:
         A panel shows at most six signals: the states that differ most, and the
         largest outputs and inputs.
         """
-        from .masking_plot import plot_masking
+        from ..plots.masking import plot_masking
 
         return plot_masking(self, ax)
 

@@ -20,11 +20,11 @@ from ..problem.checks import check_count, check_switch
 from ..problem.masks import Structured, entry_layout
 from ..problem.problem import Clock, Verdict
 from ..problem.question import Question, pose
+from ..problem.scaled import Scaled
 from ..progress import counting, running_clock
 from ..result import OpacityResult, make_result
-from ..solvers.dispatch import solve
-from ..solvers.local.finish import EQUAL
-from ..solvers.scaled import Scaled
+from ..search.finish import EQUAL
+from ..solve import solve
 from .selection_search import NOTHING, Choice, SubsetSearch, restricted
 
 #: An entry as a mask takes it: the block, and the labels of its row and column.
@@ -113,7 +113,7 @@ class EntrySelection:
         >>> sys.select_entries(2, "C").plot().axes.shape
         (1, 1)
         """
-        from .selection_plot import plot_selection
+        from ..plots.selection import plot_selection
 
         return plot_selection(self, ax)
 

@@ -12,19 +12,19 @@ import numpy as np
 
 from .._typing import Array
 from ..problem.problem import Problem, Verdict
+from ..problem.scaled import Scaled
 from ..problem.structure import Structure
-from ..solvers.auto import settled, with_bound
-from ..solvers.incumbent import NEAR, Incumbent
-from ..solvers.infeasible import fixed_rows_forbid
-from ..solvers.local.descent import Candidate, favourites
-from ..solvers.local.finish import EQUAL, finished
-from ..solvers.local.first_order import first_order_starts
-from ..solvers.local.search import race, tall
-from ..solvers.local.seeds import seed_points
-from ..solvers.local.starts import starts_at
-from ..solvers.proof.bound import lower_bound
-from ..solvers.scaled import Scaled
-from ..solvers.verify import verify
+from ..proof.bound import lower_bound
+from ..proof.infeasible import fixed_rows_forbid
+from ..proof.verify import verify
+from ..search.auto import settled, with_bound
+from ..search.descent import Candidate, favourites
+from ..search.finish import EQUAL, finished
+from ..search.first_order import first_order_starts
+from ..search.incumbent import NEAR, Incumbent
+from ..search.search import race, tall
+from ..search.seeds import seed_points
+from ..search.starts import starts_at
 from .selection_proposals import Linearisation, Proposal, Subset
 
 #: The zeros about which sets are built from nothing, and the best sets that are grown and swapped.

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 import scipy.linalg as sl
 
-from control_opacity.linalg.anchor import Anchor
-from control_opacity.linalg.expansion import expand
 from control_opacity.linalg.kernel import Kernel
-from control_opacity.linalg.modal_frames import ModalFrames
 from control_opacity.linalg.modes import Modes
+from control_opacity.proof.anchor import Anchor
+from control_opacity.proof.expansion import expand
+from control_opacity.proof.modal_frames import ModalFrames
 
 FACTORS = np.array([1, 1, 1, 0.3, 0.3])  # three w, and two z at the level 0.3
 LEADING = len(FACTORS)

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 import scipy.linalg as sl
 
-from control_opacity.linalg.anchor import Anchor
 from control_opacity.linalg.kernel import Kernel
-from control_opacity.linalg.modal_frames import ModalFrames
 from control_opacity.linalg.modes import Modes
-from control_opacity.linalg.small_gain import keeps_rank
+from control_opacity.proof.anchor import Anchor
+from control_opacity.proof.modal_frames import ModalFrames
+from control_opacity.proof.small_gain import keeps_rank
 
 N, ZERO = 32, 0.3 + 0.4j
 

@@ -3,7 +3,7 @@ import pytest
 import scipy.linalg as sl
 from scipy.optimize import linprog, minimize_scalar
 
-from control_opacity.linalg.multipliers import combine, maximise_balance
+from control_opacity.proof.multipliers import combine, maximise_balance
 
 
 def random_forms(rng, count, corners, forms, size=3):

@@ -1,0 +1,1 @@
+"""The plots, drawn from arrays and labels."""

@@ -1,0 +1,112 @@
+"""The directions in which a Newton step may move X: all of them, or a few that matter."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import Array
+from ..linalg.stacks import TINY, length
+from ..problem.structure import Structure
+from .objective import Barrier
+
+#: Up to this many parameters, a full Newton step is cheaper than choosing directions.
+FEW = 72
+
+#: A sparse X has many singular values at its norm, each stiff, so full steps pay up to this many parameters.
+MANY = 700
+
+
+def is_small(structure: Structure) -> bool:
+    """Tell whether full Newton steps suit this structure."""
+    sparse = 2 * structure.size < structure.pattern.size and structure.size < min(structure.pattern.shape) ** 2 / 2
+    return structure.size <= (MANY if sparse else FEW)
+
+
+class Entries(NamedTuple):
+    """One direction for each entry of a pattern, so that every product is a look-up."""
+
+    rows: Array
+    columns: Array
+
+    def restrict(self, vectors: Array) -> Array:
+        """Return the components of parameter vectors along the directions."""
+        return vectors
+
+    def extend(self, components: Array) -> Array:
+        """Return the parameter vectors with these components."""
+        return components
+
+    def bilinear(self, y: Array, core: Array, z: Array) -> Array:
+        """Return ``y' Da core Db z`` for each pair of directions."""
+        rows, columns = self
+        return y[:, rows, None] * core[:, columns][..., rows] * z[:, None, columns]
+
+    def curvature(self, P: Array, Q: Array, R: Array) -> Array:
+        """Return ``<Da, sum(P Db Q + R Db' R[::-1])>`` for each pair of directions."""
+        rows, columns = self
+        R = R.take(rows, 2).take(columns, 3)
+        cross = R[:, 0] * R[:, 1].swapaxes(1, 2)
+        straight = P.take(rows, 2).take(rows, 3) * Q.take(columns, 2).take(columns, 3)
+        return straight[:, 0] + straight[:, 1] + cross + cross.swapaxes(1, 2)
+
+
+class Span(NamedTuple):
+    """Orthonormal directions, as parameter vectors and as matrices, with the methods of `Entries`."""
+
+    vectors: Array
+    matrices: Array
+
+    def restrict(self, vectors: Array) -> Array:
+        """Return the components of parameter vectors along the directions."""
+        return vectors @ self.vectors.swapaxes(1, 2)
+
+    def extend(self, components: Array) -> Array:
+        """Return the parameter vectors with these components."""
+        return components @ self.vectors
+
+    def bilinear(self, y: Array, core: Array, z: Array) -> Array:
+        """Return ``y' Da core Db z`` for each pair of directions."""
+        left, right = y[:, None, None], z[:, None, :, None]
+        left = left.real @ self.matrices + 1j * (left.imag @ self.matrices)
+        right = self.matrices @ right.real + 1j * (self.matrices @ right.imag)
+        return left[:, :, 0] @ core @ right[..., 0].swapaxes(1, 2)
+
+    def curvature(self, P: Array, Q: Array, R: Array) -> Array:
+        """Return ``<Da, sum(P Db Q + R Db' R[::-1])>`` for each pair of directions."""
+        D = self.matrices
+        image = P[:, :1] @ D @ Q[:, :1] + P[:, 1:] @ D @ Q[:, 1:] + 2 * R[:, :1] @ D.swapaxes(2, 3) @ R[:, 1:]
+        H = D.reshape(*D.shape[:2], -1) @ image.reshape(*image.shape[:2], -1).swapaxes(1, 2)
+        return (H + H.swapaxes(1, 2)) / 2
+
+
+def all_directions(structure: Structure) -> Entries | Span:
+    """Return a basis of the whole structure."""
+    if structure.basis is None:
+        return Entries(*np.nonzero(structure.pattern))
+    return Span(np.eye(structure.size)[None], structure.basis[None])
+
+
+def leading_directions(structure: Structure, barrier: Barrier, residual: Array, others: Array) -> Span:
+    """Return the span of `others`, of the stiff directions, and of the residual's parts.
+
+    The barrier is stiff only among the leading singular vectors. Beside them its curvature differs
+    from one singular vector to the next, so the residual is split in the same way. With the latest
+    steps among `others`, the iteration converges like conjugate gradients on what remains.
+    """
+    count = int(np.clip((barrier.slack < 0.5).sum(1).max(), 2, 6))
+    U = barrier.U[..., :count].swapaxes(1, 2)
+    Vh = U @ barrier.X
+    R = structure.matrix(residual)
+    pairs = (U[:, :, None, :, None] * Vh[:, None, :, None, :]).reshape(len(R), -1, *R.shape[1:])
+    by_row = U[..., None] * (U @ R)[:, :, None]
+    by_column = (Vh @ R.swapaxes(1, 2))[..., None] * Vh[:, :, None]
+    vectors = np.concatenate([others, *(structure.project(part) for part in (pairs, by_row, by_column))], 1)
+    for _ in range(2):  # orthonormalise through the Gram matrix, which is quick, and again for accuracy
+        vectors = vectors / (length(vectors)[..., None] + TINY)
+        values, rotation = np.linalg.eigh(vectors @ vectors.swapaxes(1, 2))
+        kept = values > 1e-13
+        rotation = rotation * (kept / np.sqrt(abs(values) + TINY))[:, None]
+        vectors = rotation[..., kept.any(0)].swapaxes(1, 2) @ vectors
+    return Span(vectors, structure.matrix(vectors))

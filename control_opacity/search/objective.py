@@ -1,0 +1,91 @@
+"""The squared spectral norm as an interior-point method sees it: the least t with ``W = t I - X X'`` semidefinite.
+
+The norm has a kink wherever it is a repeated singular value, which is usual at a minimum. The barrier
+
+    f(X) = min over t of  t - mu log det W
+
+has none. For large mu it is least where the Frobenius norm is. As mu falls its minimiser tends to that of the
+spectral norm, and among equal ones to the most central: what need not move does not. Newton's method on f alone
+crawls along the kink, so the curvature is taken from a dual matrix Z, which tends to ``mu inv(W)`` in steps of
+its own (the direction of Helmberg, Kojima and Monteiro).
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import Array
+from ..linalg.stacks import TINY, adjoint, barrier_offset
+
+#: No eigenvalue of ``Z W`` falls below this share of mu, which keeps Z definite.
+LEAST_DUAL = 0.1
+
+#: The share of the way to a singular W that one step may go.
+TO_THE_EDGE = 0.99
+
+
+class Barrier(NamedTuple):
+    """A stack of primal and dual iterates. X has been multiplied by `stretch`, so that its norm is 1."""
+
+    X: Array
+    stretch: Array
+    U: Array  # the eigenvectors of W, and its eigenvalues in ascending order
+    slack: Array
+    Z: Array
+    V: Array  # inv(W)
+
+    @classmethod
+    def at(cls, X: Array, Z: Array, mu: Array) -> Barrier:
+        """Choose t, and bring Z inside its cone."""
+        squares, U = np.linalg.eigh(X @ adjoint(X))
+        stretch = 1 / np.sqrt(squares[:, -1] + TINY)
+        U, slack = U[..., ::-1], _slack(squares[:, ::-1] * stretch[:, None] ** 2, mu)
+        root = np.sqrt(slack)[:, None]
+        products, axes = np.linalg.eigh(adjoint(U * root) @ Z @ (U * root))
+        half = (U / root) @ (axes * np.sqrt(np.maximum(products, LEAST_DUAL * mu[:, None]))[:, None])
+        Z = half @ adjoint(half)
+        V = (U / slack[:, None]) @ adjoint(U)
+        return cls(X * stretch[:, None, None], stretch, U, slack, Z / _trace(Z), V)
+
+    def slopes(self, mu: Array) -> Array:
+        """Return the gradient of the Lagrangian, that of f, and what replaces it in a step toward mu = 0."""
+        K = self.V @ self.Z
+        weights = np.stack([self.Z, mu[:, None, None] * self.V, (K + adjoint(K)) / (2 * _trace(K))], 1)
+        return 2 * weights @ self.X[:, None]
+
+    def hessian(self) -> tuple[Array, Array, Array, Array]:
+        """Return pairs P, Q, R and a number k, for ``D -> sum(P D Q + R D' R[::-1]) - k <pull, D> pull``."""
+        P = np.stack([self.Z, self.V], 1)
+        R = P @ self.X[:, None]
+        Q = adjoint(self.X)[:, None] @ R[:, ::-1]
+        Q[:, 0] += 2 * np.eye(Q.shape[-1])
+        return P, Q, R, (self.V * self.Z).sum((1, 2))
+
+    def follow(self, D: Array, mu: Array, target: Array) -> tuple[Array, Array]:
+        """Return the next Z after a Newton step D toward the weight `target`, and the share of D that is safe."""
+        growth = D @ adjoint(self.X)
+        growth += adjoint(growth)
+        K, pushed = self.V @ self.Z, self.V @ growth @ self.Z
+        dt = ((target / mu - 1)[:, None, None] + _trace(pushed)) / _trace(K)
+        change = pushed - dt * K
+        whiten = self.U / np.sqrt(self.slack)[:, None]
+        overshoot = np.linalg.eigvalsh(adjoint(whiten) @ (growth - dt * np.eye(K.shape[-1])) @ whiten)[:, -1]
+        share = 1 / np.maximum(np.minimum(overshoot, 1 + TO_THE_EDGE * (overshoot - 1.5)), 1)
+        return target[:, None, None] * self.V + (change + adjoint(change)) / 2, share
+
+
+def smooth_square(squares: Array, mu: Array) -> Array:
+    """Return f, given the eigenvalues of ``X X'`` along the last axis, largest first."""
+    slack = _slack(squares, mu)
+    return squares[..., 0] + slack[..., 0] - mu * np.log(slack).sum(-1)
+
+
+def _slack(squares: Array, mu: Array) -> Array:
+    gaps = squares[..., :1] - squares
+    return gaps + barrier_offset(gaps, mu)[..., None]
+
+
+def _trace(M: Array) -> Array:
+    return M.trace(0, 1, 2)[:, None, None]

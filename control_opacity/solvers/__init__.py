@@ -1,1 +1,0 @@
-"""The solvers, their registry, and the one verifier."""
