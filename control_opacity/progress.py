@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import sys
 import time
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib import import_module
+from importlib.util import find_spec
 from numbers import Real
 from typing import Any
 
@@ -18,20 +19,20 @@ from .problem.problem import Clock
 DELAY = 2.0
 
 
+def _in_notebook() -> bool:
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
+
+
 def someone_watches() -> bool:
     """Tell whether standard error goes to a terminal or a notebook."""
-    ipython = sys.modules.get("IPython")
-    if ipython is not None and hasattr(ipython.get_ipython(), "kernel"):
-        return True
-    return hasattr(sys.stderr, "isatty") and sys.stderr.isatty()
+    return _in_notebook() or (hasattr(sys.stderr, "isatty") and sys.stderr.isatty())
 
 
 def _new_bar(text: str, total: float | None, layout: str, *, initial: float = 0, delay: float = 0) -> Any:
     """Open a bar that leaves no trace. tqdm is loaded only now, since most runs never show one."""
-    with warnings.catch_warnings():  # in a notebook without widgets, tqdm complains and then falls back to text
-        warnings.simplefilter("ignore")
-        from tqdm.auto import tqdm
-
+    # In a notebook without widgets, tqdm.auto would warn before it falls back to text.
+    tqdm = import_module("tqdm.auto" if _in_notebook() and find_spec("ipywidgets") else "tqdm").tqdm
     return tqdm(desc=text, total=total, bar_format=layout, initial=initial, delay=delay, leave=False, miniters=0)
 
 

@@ -34,13 +34,13 @@ def table_start():
 
 
 def test_the_paper_example_converges_with_one_program(monkeypatch):
-    programs, solve = [], cp.Problem.solve
+    programs, compiled = [], cp.Problem.get_problem_data
 
     def recorded(self, *args, **keywords):
         programs.append(self)
-        return solve(self, *args, **keywords)
+        return compiled(self, *args, **keywords)
 
-    monkeypatch.setattr(cp.Problem, "solve", recorded)
+    monkeypatch.setattr(cp.Problem, "get_problem_data", recorded)
     result = relax(paper_plant(), THREE)
     assert result.distance == pytest.approx(OPTIMUM, rel=1e-6)
     assert result.zero == pytest.approx(0.802145 + 0.495092j, abs=1e-3)

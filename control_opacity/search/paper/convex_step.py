@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
-
 import numpy as np
 
 from ..._typing import Array
@@ -76,14 +74,20 @@ class ConvexStep:
         for center, outward in self._tangents:
             angle = np.angle(s - center)
             outward.value = np.array([np.cos(angle), np.sin(angle)])
-        tolerances = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), SOLVER_TOLERANCE)
-        with warnings.catch_warnings():  # the caller judges each iterate by its singular values
-            warnings.filterwarnings("ignore", "Solution may be inaccurate")
-            try:
-                self._program.solve("CLARABEL", enforce_dpp=True, time_limit=max(clock.remaining, 0), **tolerances)
-            except self._failure:
-                return None
-        if self._program.status not in ("optimal", "optimal_inaccurate"):
+        if not self._solve(max(clock.remaining, 0)):
             return None
         s = complex(self._s.value[0], 0 if self._real else self._s.value[1])
         return self._size * self._theta.value, complex(self._problem.region.nearest(s))
+
+    def _solve(self, seconds: float) -> bool:
+        """Take the steps of cvxpy's `solve`, without its warning of an inaccurate answer: the caller judges each."""
+        options = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), SOLVER_TOLERANCE) | {"time_limit": seconds}
+        try:
+            data, chain, inverse = self._program.get_problem_data("CLARABEL", enforce_dpp=True, solver_opts=options)
+            answer = chain.solve_via_data(self._program, data, warm_start=True, solver_opts=options)
+        except self._failure:
+            return False
+        solution = chain.invert(answer, inverse)
+        if solved := solution.status in ("optimal", "optimal_inaccurate"):
+            self._program.unpack(solution)
+        return solved
