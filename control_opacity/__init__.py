@@ -6,8 +6,6 @@ it adds each function whose first argument is a system to `control.StateSpace`,
 as a method, and changes nothing else in python-control.
 """
 
-import control as _control
-
 from .analysis import invariant_zeros, is_opaque, weakly_unobservable_subspace
 from .distance import OpacityWarning, affine_perturbation, opacity_distance, structured_perturbation
 from .explore.distance_map import DistanceMap, distance_map
@@ -19,6 +17,7 @@ from .problem.problem import Problem
 from .problem.region_forms import Disk
 from .result import OpacityResult
 from .search.registry import available_methods, register_method
+from .state_space_methods import add_methods as _add_methods
 
 __version__ = "0.1.0"
 
@@ -47,7 +46,7 @@ __all__ = [
     "weakly_unobservable_subspace",
 ]
 
-for _function in (
+_add_methods(
     affine_perturbation,
     distance_map,
     indistinguishable,
@@ -59,5 +58,4 @@ for _function in (
     select_entries,
     structured_perturbation,
     weakly_unobservable_subspace,
-):
-    setattr(_control.StateSpace, _function.__name__, _function)
+)
