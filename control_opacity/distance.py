@@ -10,6 +10,7 @@ from typing import Any
 import control as ct
 
 from ._typing import Norm
+from .blas_threads import blas_threads
 from .problem.checks import check_switch
 from .problem.masks import Structured
 from .problem.question import pose
@@ -251,7 +252,7 @@ def _run(
         raise TypeError(f"method must be a name from available_methods(), not {method!r}; register_method adds one")
     if not isinstance(options, Mapping | None):
         raise TypeError(f"options must be a dict of keyword arguments for the method, not {options!r}")
-    with running_clock(time_limit, progress) as clock:
+    with blas_threads(sys), running_clock(time_limit, progress) as clock:
         question = pose(sys, mask, region=region, norm=norm, dual=dual, rtol=rtol, clock=clock)
         verdict = solve(question.problem, method, bool(certify), dict(options or {}))
     return make_result(question, verdict, method, certify), verdict.timed_out

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import control as ct
 import numpy as np
 
 from ._typing import Array
 from .linalg.stacks import difference
+from .problem.limits import SIGNALS, STATES
 
 BLOCKS = "ABCD"
 
@@ -28,8 +29,10 @@ def check_state_space(sys: object) -> None:
 
 
 def system_matrix(sys: ct.StateSpace) -> Array:
-    """Return ``[[A, B], [C, D]]`` as a new array, after checking that `sys` is a real, finite `StateSpace`."""
+    """Return ``[[A, B], [C, D]]`` as a new array, if `sys` is a real, finite `StateSpace` within the size limits."""
     check_state_space(sys)
+    STATES.check(sys.nstates)
+    SIGNALS.check(max(sys.ninputs, sys.noutputs))
     n = sys.nstates
     S = np.zeros((n + sys.noutputs, n + sys.ninputs))
     for name in BLOCKS:
@@ -62,11 +65,17 @@ def read_only(array: Array) -> Array:
     return array
 
 
-def lock_arrays(holder: object) -> None:
-    """Lock every array among the attributes of a result."""
-    for value in vars(holder).values():
-        if isinstance(value, np.ndarray):
-            read_only(value)
+class Locked:
+    """The base of a frozen dataclass whose arrays are read-only, also after it is copied or unpickled."""
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                read_only(value)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        Locked.__post_init__(self)
 
 
 class Signals(NamedTuple):
@@ -90,7 +99,7 @@ class Signals(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Plant:
+class Plant(Locked):
     """A snapshot of a `StateSpace` that pickles, and that later changes to the system do not reach."""
 
     S: Array
@@ -104,7 +113,7 @@ class Plant:
     def of(cls, sys: ct.StateSpace) -> Plant:
         """Check a system and take its snapshot."""
         return cls(
-            read_only(system_matrix(sys)),
+            system_matrix(sys),
             sys.dt,
             sys.name,
             Signals("state", sys.nstates, dict(sys.state_index)),
@@ -131,12 +140,13 @@ class Plant:
 
     def perturbed(self, delta: Array) -> Plant:
         """Return the plant ``S - delta``, under a derived name."""
-        return replace(self, S=read_only(difference(self.S, delta)), name=f"{self.name}$opaque")
+        return replace(self, S=difference(self.S, delta), name=f"{self.name}$opaque")
 
     def system(self) -> ct.StateSpace:
         """Return a new plain `StateSpace` with these matrices, time base and labels."""
         # A copy of the user's object would not do: its update function is bound to the old matrices.
-        sys = ct.StateSpace(*map(self.block, BLOCKS), self.dt, name=self.name, remove_useless_states=False)
+        sys = ct.StateSpace(*map(self.block, BLOCKS), self.dt, name="plant", remove_useless_states=False)
+        sys.update_names(name=self.name)  # which takes a name with a dot, as the constructor does not
         sys.state_index, sys.input_index, sys.output_index = (
             dict(signals.positions) for signals in (self.states, self.inputs, self.outputs)
         )

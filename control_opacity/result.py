@@ -11,14 +11,14 @@ import control as ct
 from . import report
 from ._typing import Array, Norm, Status
 from .messages import explain
-from .plant import Plant, lock_arrays
+from .plant import Locked, Plant
 from .problem.problem import Verdict
 from .problem.question import Question
 from .stability import input_is_bounded, is_stable
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class OpacityResult:
+class OpacityResult(Locked):
     """The distance of a plant from opacity, how sure it is, and the perturbation that reaches it.
 
     With ``S = [[A, B], [C, D]]``, the perturbed plant is ``S - delta``, and
@@ -84,11 +84,9 @@ class OpacityResult:
     dual: bool
     _plant: Plant
 
-    def __post_init__(self) -> None:
-        lock_arrays(self)
-
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
-        # Through the constructor, which locks the arrays again, and without the cached systems, which do not pickle.
+        # Without the cached systems, which do not pickle. Old pickles hold the fields by position,
+        # so a new field goes last and has a default.
         return type(self), tuple(getattr(self, field.name) for field in fields(self))
 
     @cached_property

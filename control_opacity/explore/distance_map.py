@@ -10,10 +10,11 @@ import control as ct
 import numpy as np
 
 from .._typing import Array, Norm
+from ..blas_threads import blas_threads
 from ..distance import OpacityWarning
 from ..linalg.kernel import RANK_TOLERANCE
 from ..linalg.stacks import chunks
-from ..plant import lock_arrays
+from ..plant import Locked
 from ..problem.checks import check_count, check_switch, real_matrix
 from ..problem.limits import Limit
 from ..problem.problem import Clock, Problem
@@ -46,7 +47,7 @@ SAME_AS_DEAD = 1e-4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DistanceMap:
+class DistanceMap(Locked):
     """The least norm that puts a zero at s, for the points s of a grid.
 
     It is returned by `distance_map`. In each array of values, ``inf`` means that no
@@ -85,9 +86,6 @@ class DistanceMap:
     result: OpacityResult
     _region: Region
     _axis_is_exact: bool
-
-    def __post_init__(self) -> None:
-        lock_arrays(self)
 
     def __repr__(self) -> str:
         return f"<DistanceMap of {self.result._plant.name}, {len(self.real)} x {len(self.imag)}: {self.description}>"
@@ -211,7 +209,7 @@ def distance_map(
     if points is not None:
         check_count(points, "points, the number along each side of the grid,", 2)
         SIDE.check(points)
-    with running_clock(time_limit, False) as clock, counting("distance map", 1, progress) as advance:
+    with blas_threads(sys), running_clock(time_limit, False) as clock, counting("distance map", 1, progress) as advance:
         half = Clock(clock.deadline - (time_limit or 0) / 2, lambda *state: advance(0))
         question = pose(sys, mask, region=region, norm=norm, dual=dual, clock=half)
         verdict = solve(question.problem, "auto", bool(certify), {})

@@ -13,8 +13,9 @@ import control as ct
 import numpy as np
 
 from .._typing import Array, Norm
+from ..blas_threads import blas_threads
 from ..distance import OpacityWarning
-from ..plant import Plant, block_of, lock_arrays
+from ..plant import Locked, Plant, block_of
 from ..problem.affine import Affine
 from ..problem.checks import check_count, check_switch
 from ..problem.masks import Structured, entry_layout
@@ -35,7 +36,7 @@ WHOLE_SHARE = 0.25
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class EntrySelection:
+class EntrySelection(Locked):
     """The best entries to free for each budget from 0 to k.
 
     It is returned by `select_entries`, and prints as a table. All attributes but the
@@ -70,9 +71,6 @@ class EntrySelection:
     certified: Array
     exhaustive: Array
     all_free: OpacityResult
-
-    def __post_init__(self) -> None:
-        lock_arrays(self)
 
     def __repr__(self) -> str:
         return f"<EntrySelection of {self.all_free._plant.name}: budgets 0 to {len(self.results) - 1}>"
@@ -212,7 +210,11 @@ def select_entries(
             f"candidates must be single entries, which the parameters of a mask of type {type(candidates).__name__} "
             "are not; pass block letters, 'nonzero', a 0/1 array or a list of (block, rows, columns)"
         )
-    with running_clock(time_limit, False) as clock, counting("choosing entries", 3 * k, progress) as advance:
+    with (
+        blas_threads(sys),
+        running_clock(time_limit, False) as clock,
+        counting("choosing entries", 3 * k, progress) as advance,
+    ):
         clock = replace(clock, listener=lambda *state: advance(0))
         question = pose(sys, candidates, region=region, norm=norm, dual=dual, clock=clock)
         problem = question.problem

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._typing import Array
-from ..plant import read_only
+from ..plant import Locked, read_only
 from .checks import flags, real_matrix, support
 from .limits import PARAMETERS
 from .structure import Structure
@@ -38,7 +38,7 @@ def entry_layout(free: Array) -> Layout:
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class Structured:
+class Structured(Locked):
     """The mask ``delta = E @ X @ G``, in which the norm of X is minimised.
 
     For a plant with n states, p inputs and m outputs, E says how the rows of X
