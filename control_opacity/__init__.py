@@ -9,12 +9,14 @@ as a method, and changes nothing else in python-control.
 from .analysis import invariant_zeros, is_opaque, weakly_unobservable_subspace
 from .distance import OpacityWarning, affine_perturbation, opacity_distance, structured_perturbation
 from .explore.distance_map import DistanceMap, distance_map
-from .explore.masking import MaskingResponse, indistinguishable, masking_response, recoverable_states
+from .explore.eavesdropper import EavesdropperResponse, eavesdropper_response
+from .explore.masking import MaskingResponse, masking_response
 from .explore.selection import EntrySelection, select_entries
 from .problem.affine import Affine
 from .problem.masks import Structured
 from .problem.problem import Problem
 from .problem.region_forms import Disk
+from .recovery import indistinguishable, recoverable_states
 from .result import OpacityResult
 from .search.registry import available_methods, register_method
 from .state_space_methods import add_methods as _add_methods
@@ -25,6 +27,7 @@ __all__ = [
     "Affine",
     "Disk",
     "DistanceMap",
+    "EavesdropperResponse",
     "EntrySelection",
     "MaskingResponse",
     "OpacityResult",
@@ -34,6 +37,7 @@ __all__ = [
     "affine_perturbation",
     "available_methods",
     "distance_map",
+    "eavesdropper_response",
     "indistinguishable",
     "invariant_zeros",
     "is_opaque",
@@ -49,6 +53,7 @@ __all__ = [
 _add_methods(
     affine_perturbation,
     distance_map,
+    eavesdropper_response,
     indistinguishable,
     invariant_zeros,
     is_opaque,

@@ -126,6 +126,11 @@ class Plant(Locked):
         """The number of states."""
         return self.states.size
 
+    @property
+    def signal_count(self) -> int:
+        """The number of states, inputs and outputs together."""
+        return self.n + self.inputs.size + self.outputs.size
+
     def block(self, name: str) -> Array:
         """Return A, B, C or D."""
         return self.S[block_slices(name, self.n)]

@@ -4,15 +4,12 @@ from __future__ import annotations
 
 import textwrap
 from html import escape
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 
-from ._typing import Array
+from ._typing import Array, Norm, Status
 from .plant import Plant, block_of
-
-if TYPE_CHECKING:
-    from .result import OpacityResult
 
 #: The changed entries listed, largest first: with the summary they fill one screen.
 CHANGES_SHOWN = 12
@@ -26,6 +23,23 @@ CANCELLED = 1e-14
 WIDTH = 100
 
 
+class Summary(NamedTuple):
+    """What a report shows of an `OpacityResult`: the plant, and the result's attributes of these names."""
+
+    plant: Plant
+    status: Status
+    distance: float
+    lower_bound: float
+    certified: bool
+    message: str
+    delta: Array | None
+    zero: complex | None
+    norm: Norm
+    dual: bool
+    stable: bool | None
+    bounded_input: bool | None
+
+
 def number(value: complex) -> str:
     """Format a real or complex number."""
     if abs(value.real) < CANCELLED * abs(value.imag):
@@ -33,18 +47,18 @@ def number(value: complex) -> str:
     return f"{value:.{DIGITS}g}" if value.imag else f"{value.real + 0.0:.{DIGITS}g}"
 
 
-def norm_name(result: OpacityResult) -> str:
+def norm_name(result: Summary) -> str:
     """Return the norm that was minimised, in words."""
     return "spectral norm" if result.norm == 2 else "Frobenius norm"
 
 
-def headline(result: OpacityResult) -> str:
+def headline(result: Summary) -> str:
     """Return the distance and its norm, in one line."""
     whose = " of the transposed plant" * result.dual
     return f"Opacity distance{whose}: {number(result.distance)} ({norm_name(result)})"
 
 
-def _facts(result: OpacityResult) -> list[tuple[str, str]]:
+def _facts(result: Summary) -> list[tuple[str, str]]:
     if result.certified:
         proof = "certified"
     elif result.distance < np.inf:
@@ -88,11 +102,11 @@ def _step(old: float, change: float) -> tuple[str, str]:
     return number(old), number(new)
 
 
-def as_text(result: OpacityResult) -> str:
+def as_text(result: Summary) -> str:
     """Return the summary and the changed entries, for a terminal."""
     lines = [headline(result), *(f"  {name:14} {value}" for name, value in _facts(result))]
     lines += textwrap.wrap(result.message, WIDTH, break_on_hyphens=False)
-    caption, changes = _changes(result._plant, result.delta)
+    caption, changes = _changes(result.plant, result.delta)
     if changes:
         label_width, old_width, _ = (max(map(len, column)) for column in zip(*changes))
         lines += [
@@ -102,7 +116,7 @@ def as_text(result: OpacityResult) -> str:
     return "\n".join(lines)
 
 
-def as_html(result: OpacityResult) -> str:
+def as_html(result: Summary) -> str:
     """Return the same, for a notebook."""
 
     def row(tag: str, *cells: str) -> str:
@@ -110,7 +124,7 @@ def as_html(result: OpacityResult) -> str:
 
     facts = "".join(row("td", *fact) for fact in _facts(result))
     html = f"<p><strong>{escape(headline(result))}</strong></p><table>{facts}</table><p>{escape(result.message)}</p>"
-    caption, changes = _changes(result._plant, result.delta)
+    caption, changes = _changes(result.plant, result.delta)
     if changes:
         body = "".join(row("td", *change) for change in changes)
         html += f"<table>{row('th', caption, 'from', 'to')}{body}</table>"

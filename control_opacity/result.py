@@ -7,9 +7,11 @@ from functools import cached_property
 from typing import Any
 
 import control as ct
+from numpy.typing import ArrayLike
 
 from . import report
 from ._typing import Array, Norm, Status
+from .masking_runs import MaskingResponse, Motion, SecretRun, two_runs
 from .messages import explain
 from .plant import Locked, Plant
 from .problem.problem import Verdict
@@ -120,6 +122,53 @@ class OpacityResult(Locked):
             return None
         return input_is_bounded(plant.S.T if self.dual else plant.S, plant.dt, self.zero, x, u)
 
+    @property
+    def _summary(self) -> report.Summary:
+        return report.Summary(self._plant, *(getattr(self, name) for name in report.Summary._fields[1:]))
+
+    def masking_response(
+        self, timepts: ArrayLike | None = None, inputs: ArrayLike = 0.0, initial_state: ArrayLike = 0.0
+    ) -> MaskingResponse:
+        """Simulate two runs of `system` that differ by this result's mode, and have the same outputs.
+
+        The states differ by the real part of ``c x exp(s t)``, or of ``c x s^k`` in discrete time, and the
+        inputs likewise with u. Other hidden modes of the plant take no part. The factor c has modulus 1,
+        and makes the first difference as large as it can be.
+
+        Parameters
+        ----------
+        timepts, inputs, initial_state : optional
+            Those of the secret run, as in :func:`~control_opacity.masking_response`.
+
+        Returns
+        -------
+        MaskingResponse
+
+        Raises
+        ------
+        ValueError
+            If there is no `system`, or `dual` is set; and as :func:`~control_opacity.masking_response`.
+
+        Examples
+        --------
+        >>> import control as ct
+        >>> import control_opacity as co
+        >>> sys = ct.ss([[-1, 3], [0, -2]], [[0], [0]], [[1, 0]], 0)
+        >>> response = sys.opacity_distance(("A", 0, 1)).masking_response([0, 0.5, 1])
+        >>> abs(response.decoy.states - response.secret.states).round(4)
+        array([[0.    , 0.    , 0.    ],
+               [1.    , 0.3679, 0.1353]])
+        """
+        plant, x, u = self._perturbed, self.state_direction, self.input_direction
+        if plant is None or self.zero is None or x is None or u is None:
+            raise ValueError(f"there is no opaque system to simulate. {self.message}")
+        if self.dual:
+            raise ValueError(
+                "with dual=True the hidden mode belongs to the transposed plant, not to result.system; "
+                "transpose the plant yourself, and solve without dual"
+            )
+        return two_runs(SecretRun.checked(plant, timepts, inputs, initial_state), Motion.of_mode(self.zero, x, u))
+
     def plot(self, ax: Any = None) -> ct.ControlPlot:
         """Draw the change of each entry as a heat map, beside the poles and zeros before and after.
 
@@ -149,7 +198,10 @@ class OpacityResult(Locked):
         """
         from .plots.result import plot_result
 
-        return plot_result(self, ax)
+        if self.delta is None:
+            raise ValueError(f"there is no perturbation to plot. {self.message}")
+        facts = report.headline(self._summary), self.stable, self.bounded_input
+        return plot_result(self._plant, self.delta, self.zero, *facts, ax=ax)
 
     def __float__(self) -> float:
         return self.distance
@@ -159,10 +211,10 @@ class OpacityResult(Locked):
         return f"<OpacityResult {self.status}: distance={self.distance:.6g}, lower_bound={self.lower_bound:.6g}{zero}>"
 
     def __str__(self) -> str:
-        return report.as_text(self)
+        return report.as_text(self._summary)
 
     def _repr_html_(self) -> str:
-        return report.as_html(self)
+        return report.as_html(self._summary)
 
 
 def make_result(question: Question, verdict: Verdict, method: str = "auto", certify: bool = True) -> OpacityResult:

@@ -119,9 +119,25 @@ class DistanceMap(Locked):
         >>> sys.distance_map("AC", points=20).plot(kind="surface").axes.shape
         (1, 1)
         """
-        from ..plots.distance_map import plot_map
+        from ..plots.distance_map import Chart, Optimum, plot_map
 
-        return plot_map(self, ax, kind)
+        result = self.result
+        chart = Chart(
+            real=self.real,
+            imag=self.imag,
+            values=self.values,
+            exact=self.exact,
+            axis_points=self.axis_points,
+            axis_values=self.axis_values,
+            axis_is_exact=self._axis_is_exact,
+            dip_points=self.dip_points,
+            dip_values=self.dip_values,
+            description=self.description + " (transposed plant)" * result.dual,
+            plant=result._plant,
+            region=self._region,
+            optimum=Optimum(result.status, result.distance, result.certified, result.zero),
+        )
+        return plot_map(chart, ax, kind)
 
 
 def distance_map(

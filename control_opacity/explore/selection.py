@@ -23,6 +23,7 @@ from ..problem.problem import Clock, Verdict
 from ..problem.question import Question, pose
 from ..problem.scaled import Scaled
 from ..progress import counting, running_clock
+from ..report import norm_name
 from ..result import OpacityResult, make_result
 from ..search.finish import EQUAL
 from ..solve import solve
@@ -111,9 +112,17 @@ class EntrySelection(Locked):
         >>> sys.select_entries(2, "C").plot().axes.shape
         (1, 1)
         """
-        from ..plots.selection import plot_selection
+        from ..plots.selection import Budget, plot_selection
 
-        return plot_selection(self, ax)
+        budgets = [
+            Budget(result.status, result.distance, bound, self._standing(count), tuple(map(entry_name, entries)))
+            for count, (result, bound, entries) in enumerate(zip(self.results, self.lower_bounds, self.entries))
+        ]
+        whole = self.all_free
+        title = f"Which entries of {whole._plant.name} to free{' (transposed)' * whole.dual}"
+        return plot_selection(
+            budgets, Budget(whole.status, whole.distance, whole.lower_bound), title, norm_name(whole._summary), ax
+        )
 
 
 def _value(result: OpacityResult) -> str:

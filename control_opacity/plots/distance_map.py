@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import textwrap
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import control as ct
-import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
@@ -14,11 +13,10 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from .._typing import Array
-from ..problem.region import Boundary
+from ..plant import Plant
+from ..problem.region import Boundary, Region
 from ..problem.region_forms import stability_boundary
-
-if TYPE_CHECKING:
-    from ..explore.distance_map import DistanceMap
+from .axes import BESIDE, control_style, new_axes
 
 #: The scale ends at this quantile of the values, because those beside an infeasible curve have no bound.
 TOP = 0.98
@@ -28,6 +26,8 @@ NARROWEST, WIDEST = 1.5, 1e6
 
 LEVELS, EDGE_POINTS, TITLE_WIDTH = 20, 721, 64
 FIGURE_SIZE = (8.5, 7)
+PANELS: dict[str, Any] = {"rows": 2, "sharex": True, "height_ratios": (3, 1)}
+SOLID: dict[str, Any] = {"subplot_kw": {"projection": "3d"}}
 
 INFEASIBLE = "0.85"
 MARKER: dict[str, Any] = {"linestyle": "none", "markeredgecolor": "black", "zorder": 5}
@@ -41,15 +41,41 @@ REGION: dict[str, Any] = {"color": "C1", "linewidth": 2.5}
 Mark = tuple[Array, Array | float, str, dict[str, Any]]
 
 
-def plot_map(chart: DistanceMap, ax: Any, kind: str) -> ct.ControlPlot:
+class Optimum(NamedTuple):
+    """The answer over the whole region."""
+
+    status: str
+    distance: float
+    certified: bool
+    zero: complex | None
+
+
+class Chart(NamedTuple):
+    """The arrays of a `DistanceMap`, and what is marked on them."""
+
+    real: Array
+    imag: Array
+    values: Array
+    exact: Array
+    axis_points: Array
+    axis_values: Array
+    axis_is_exact: bool
+    dip_points: Array
+    dip_values: Array
+    description: str
+    plant: Plant
+    region: Region
+    optimum: Optimum
+
+
+def plot_map(chart: Chart, ax: Any, kind: str) -> ct.ControlPlot:
     """Draw a distance map; see `DistanceMap.plot`."""
     if kind not in ("contour", "surface"):
         raise ValueError(f"unknown kind of plot {kind!r}; pass 'contour' or 'surface'")
     flat = kind == "contour"
-    with plt.rc_context(ct.rcParams):
+    with control_style():
         if ax is None:
-            figure = plt.figure(figsize=FIGURE_SIZE, layout="constrained")
-            ax = figure.subplots(2, sharex=True, height_ratios=(3, 1)) if flat else figure.add_subplot(projection="3d")
+            ax = new_axes(FIGURE_SIZE, **(PANELS if flat else SOLID))
         axes = np.ravel(ax)
         solid = [item.name == "3d" if isinstance(item, Axes) else None for item in axes]
         if solid != ([False, False] if flat else [True]):
@@ -62,15 +88,15 @@ def plot_map(chart: DistanceMap, ax: Any, kind: str) -> ct.ControlPlot:
         lines[0, 0], patches = (_contours if flat else _surface)(axes[0], chart, scale)
         if flat:
             lines[1, 0] = _real_axis(axes[1], chart, scale)
-        title = chart.description[0].upper() + chart.description[1:] + " (transposed plant)" * chart.result.dual
+        title = chart.description[0].upper() + chart.description[1:]
         axes[0].set_title(textwrap.fill(title, TITLE_WIDTH))
         named = {line.get_label(): line for line in lines[0, 0]}
-        place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)} if flat else {"loc": "upper left"}
+        place = BESIDE if flat else {"loc": "upper left"}
         legend = axes[0].legend(handles=[*named.values(), *patches], frameon=False, **place)
     return ct.ControlPlot(lines, axes[:, None], legend=legend)
 
 
-def _scale(chart: DistanceMap) -> tuple[float, float]:
+def _scale(chart: Chart) -> tuple[float, float]:
     """Return the ends of the logarithmic scale of the values."""
     known = (part[np.isfinite(part) & (part > 0)] for part in (chart.values, chart.axis_values, chart.dip_values))
     parts = [part for part in known if len(part)]
@@ -78,8 +104,8 @@ def _scale(chart: DistanceMap) -> tuple[float, float]:
         return 1 / NARROWEST, 1.0
     high = max(np.quantile(parts[0], TOP), *(part.min() for part in parts))
     low = max(min(part.min() for part in parts), high / WIDEST)
-    if 0 < chart.result.distance < np.inf and _optimum(chart)[0].size:
-        high = max(high, chart.result.distance)
+    if 0 < chart.optimum.distance < np.inf and _optimum(chart)[0].size:
+        high = max(high, chart.optimum.distance)
     return low, max(high, NARROWEST * low)
 
 
@@ -99,15 +125,15 @@ def _ticks(scale: tuple[float, float]) -> tuple[Array, list[str]]:
     return np.log10(ticks), [f"{tick:.3g}" for tick in ticks]
 
 
-def _visible(chart: DistanceMap, points: Array) -> Array:
+def _visible(chart: Chart, points: Array) -> Array:
     """Tell which points lie in the window."""
     x, y = chart.real, chart.imag
     return (points.real >= x[0]) & (points.real <= x[-1]) & (points.imag >= y[0]) & (points.imag <= y[-1])
 
 
-def _optimum(chart: DistanceMap) -> tuple[Array, str]:
+def _optimum(chart: Chart) -> tuple[Array, str]:
     """Return the optimum and its conjugate, where they lie in the window, and their label."""
-    result = chart.result
+    result = chart.optimum
     if result.zero is None:
         infimum = f" (infimum {result.distance:.4g})" * (result.status == "unattained")
         return np.zeros(0, complex), f"no optimum:\n{result.status.replace('_', ' ')}{infimum}"
@@ -117,7 +143,7 @@ def _optimum(chart: DistanceMap) -> tuple[Array, str]:
     return points, f"{name}, {result.distance:.4g}" + ("" if len(points) else "\n(outside the window)")
 
 
-def _edge(chart: DistanceMap, boundary: Boundary) -> Array:
+def _edge(chart: Chart, boundary: Boundary) -> Array:
     """Return points along a boundary."""
     if not boundary.a:
         return boundary.crossings()[0] + 1j * np.linspace(chart.imag[0], chart.imag[-1], EDGE_POINTS)
@@ -125,9 +151,9 @@ def _edge(chart: DistanceMap, boundary: Boundary) -> Array:
     return boundary.center + radius * np.exp(1j * np.linspace(0, 2 * np.pi, EDGE_POINTS))
 
 
-def _marks(chart: DistanceMap) -> list[Mark]:
+def _marks(chart: Chart) -> list[Mark]:
     """Return what is marked on the plane, with NaN for the points outside the window."""
-    plant, region = chart.result._plant, chart._region
+    plant, region = chart.plant, chart.region
     outlines = []
     if region.point is not None:
         outlines.append((np.array([region.point]), "region", REGION | {"marker": "o", "linestyle": "none"}))
@@ -144,11 +170,11 @@ def _marks(chart: DistanceMap) -> list[Mark]:
     if len(chart.dip_points):
         marks.append((chart.dip_points, chart.dip_values, "isolated dips", DIP))
     optimum, label = _optimum(chart)
-    marks.append((optimum, chart.result.distance, label, OPTIMUM))
+    marks.append((optimum, chart.optimum.distance, label, OPTIMUM))
     return [(np.where(_visible(chart, s), s, np.nan), value, label, style) for s, value, label, style in marks]
 
 
-def _off_axis(chart: DistanceMap) -> Array:
+def _off_axis(chart: Chart) -> Array:
     """Select the rows of the grid, without the real axis: the value jumps there, and would smear its neighbours."""
     return (chart.imag != 0) | (len(chart.imag) < 3)  # a plot needs two rows
 
@@ -157,13 +183,13 @@ def _value_name(exact: bool) -> str:
     return "Distance" if exact else "Lower bound"
 
 
-def _is_exact(chart: DistanceMap) -> bool:
+def _is_exact(chart: Chart) -> bool:
     """Tell whether the colours stand for distances, if only in places."""
     shown = np.isfinite(chart.values) & (chart.imag != 0)[:, None]
-    return bool(chart.exact[shown].any()) if shown.any() else chart._axis_is_exact
+    return bool(chart.exact[shown].any()) if shown.any() else chart.axis_is_exact
 
 
-def _contours(ax: Axes, chart: DistanceMap, scale: tuple[float, float]) -> tuple[list[Line2D], list[Patch]]:
+def _contours(ax: Axes, chart: Chart, scale: tuple[float, float]) -> tuple[list[Line2D], list[Patch]]:
     """Draw the plane, and return its lines and what its fills mean."""
     rows = _off_axis(chart)
     x, y, values, patches = chart.real, chart.imag[rows], chart.values[rows], []
@@ -183,14 +209,14 @@ def _contours(ax: Axes, chart: DistanceMap, scale: tuple[float, float]) -> tuple
         bar.set_ticks(list(positions), labels=labels)
     if _is_exact(chart):
         fill(np.isfinite(values) & ~chart.exact[rows], "only a lower bound", "none", "//")
-    if chart._region.boundaries and not chart._region.real:
-        fill(~chart._region.contains(x + 1j * y[:, None]), "outside the region", (1, 1, 1, 0.4))
+    if chart.region.boundaries and not chart.region.real:
+        fill(~chart.region.contains(x + 1j * y[:, None]), "outside the region", (1, 1, 1, 0.4))
     lines = [ax.plot(s.real, s.imag, label=label, **style)[0] for s, _, label, style in _marks(chart)]
     ax.set(xlim=x[[0, -1]], ylim=chart.imag[[0, -1]], ylabel="Imaginary")
     return lines, patches
 
 
-def _real_axis(ax: Axes, chart: DistanceMap, scale: tuple[float, float]) -> list[Line2D]:
+def _real_axis(ax: Axes, chart: Chart, scale: tuple[float, float]) -> list[Line2D]:
     """Draw the values on the real axis, and return the lines."""
     x, values = chart.axis_points, np.where(np.isin(chart.axis_points, chart.dip_points), np.nan, chart.axis_values)
     positive = values[np.isfinite(values) & (values > 0)]
@@ -203,12 +229,12 @@ def _real_axis(ax: Axes, chart: DistanceMap, scale: tuple[float, float]) -> list
             heights = np.maximum(np.broadcast_to(value, s.shape)[real], low)
             lines += ax.plot(s.real[real], heights, **style)
             high = max(high, heights.max())
-    if (dt := chart.result._plant.dt) is not None:
+    if (dt := chart.plant.dt) is not None:
         lines += [ax.axvline(place, **STABILITY) for place in stability_boundary(dt).crossings()]
-    lines += [ax.axvline(place.real, zorder=1, **REGION) for place in chart._region.corners if not place.imag]
+    lines += [ax.axvline(place.real, zorder=1, **REGION) for place in chart.region.corners if not place.imag]
     room = (high / low) ** 0.1
     ax.set(yscale="log", xlim=chart.real[[0, -1]], ylim=(low / room, high * room), xlabel="Real")
-    ax.set(title="On the real axis, where the value jumps", ylabel=_value_name(chart._axis_is_exact))
+    ax.set(title="On the real axis, where the value jumps", ylabel=_value_name(chart.axis_is_exact))
     positions, labels = _ticks((low, high))
     step = 1 + len(labels) // 6
     ax.set_yticks(10 ** positions[::step], labels[::step])
@@ -218,7 +244,7 @@ def _real_axis(ax: Axes, chart: DistanceMap, scale: tuple[float, float]) -> list
     return lines
 
 
-def _surface(ax: Any, chart: DistanceMap, scale: tuple[float, float]) -> tuple[list[Line2D], list[Patch]]:
+def _surface(ax: Any, chart: Chart, scale: tuple[float, float]) -> tuple[list[Line2D], list[Patch]]:
     """Draw the surface over a floor that bears the marks, and return the lines and what the floor's fill means."""
     rows = _off_axis(chart)
     x, y = np.meshgrid(chart.real, chart.imag[rows])
@@ -241,5 +267,7 @@ def _surface(ax: Any, chart: DistanceMap, scale: tuple[float, float]) -> tuple[l
     ax.set(xlim=chart.real[[0, -1]], ylim=chart.imag[[0, -1]], zlim=(floor, high), xlabel="Real", ylabel="Imaginary")
     ax.set_zlabel(_value_name(_is_exact(chart)))
     ax.set_zticks(*_ticks(scale))
+    for tick in ax.get_zticklabels():  # matplotlib 3.8 lays out the figure with them far outside
+        tick.set_position((0, 0))
     ax.view_init(elev=22)
     return lines, patches

@@ -30,3 +30,15 @@ TIED_PARAMETERS = Limit(2_000, "tied parameters in the Affine mask", _UNTIE)
 
 #: Their basis is dense over the rows and columns that they touch: 160 MB at this size.
 TIED_NUMBERS = Limit(20_000_000, "numbers in the Affine mask (parameters x rows x columns touched)", _UNTIE)
+
+#: A run is computed step by step, which at this length takes seconds for a masking response and minutes for an
+#: eavesdropper's.
+TIME_POINTS = Limit(2_000_000, "time points", "pass shorter timepts")
+
+_SHORTEN = "pass shorter timepts, or reduce the model"
+
+#: One run takes 200 MB at this size, and making both takes about seven times that.
+MASKING_NUMBERS = Limit(25_000_000, "numbers in a run (time points x (states + inputs + outputs))", _SHORTEN)
+
+#: The smoother keeps two matrices for each time point: at most 2 GB at this size.
+SMOOTHER_NUMBERS = Limit(125_000_000, "numbers to keep (time points x (states + inputs + outputs)^2)", _SHORTEN)

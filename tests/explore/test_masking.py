@@ -109,7 +109,7 @@ def test_the_result_shares_nothing_with_the_arguments():
         (cart(None), {}, ValueError, "no time base"),
         (cart(), {"direction": [0, 1]}, ValueError, "outputs would show it"),
         (cart(), {"direction": [0, 0]}, ValueError, "direction is zero"),
-        (cart(), {"direction": [1j, 0]}, TypeError, "complex"),
+        (cart(), {"direction": [0, 1j]}, ValueError, "outputs would show it"),
         (cart(), {"initial_state": [1, 2, 3]}, ValueError, "2 states"),
         (cart(), {"initial_state": [1, np.inf]}, ValueError, "finite"),
         (cart(), {"inputs": [1, 2]}, ValueError, "timepts is missing"),

@@ -1,0 +1,90 @@
+"""Checks of what describes a run of a plant: its time points, states and inputs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._typing import Array
+from .checks import real_matrix
+from .limits import TIME_POINTS, Limit
+
+#: Time steps count as equal within this share of their length, which is far above the rounding of a long grid.
+EVEN_STEPS = 1e-6
+
+
+def _numbers(value: Any, name: str) -> Array:
+    """Return a number, vector or matrix as a new finite real matrix, with a vector as its one row."""
+    return real_matrix([value] if np.isscalar(value) or getattr(value, "ndim", 1) == 0 else value, name, (1, -1))
+
+
+def one_for_each(value: ArrayLike, name: str, count: int, signals: str = "states") -> Array:
+    """Return a vector with an entry for each signal. As in python-control, a number stands for every entry."""
+    vector = _numbers(value, name)
+    if np.ndim(value) and vector.shape not in ((1, count), (count, 1)):
+        raise ValueError(f"{name} has shape {np.shape(value)}, but sys has {count} {signals}; give one number for each")
+    return np.broadcast_to(vector.ravel(), count)
+
+
+def state_direction(value: Any, n: int) -> Array:
+    """Return a real direction. A complex one is turned so that its real part, which is taken, is the largest."""
+    try:
+        return one_for_each(value, "direction", n)
+    except TypeError:
+        if not np.iscomplexobj(value):
+            raise
+    real, imaginary = (one_for_each(part(value), "direction", n) for part in (np.real, np.imag))
+    direction = real + 1j * imaginary
+    return (direction * turn_to_real(direction)).real
+
+
+def turn_to_real(x: Array) -> complex:
+    """Return the c of modulus 1 that maximises ``|Re(c x)|^2 = (|x|^2 + Re(c^2 x'x)) / 2``."""
+    x = x / (abs(x).max() or 1)
+    return complex(np.exp(-0.5j * np.angle(x @ x)))
+
+
+def input_samples(value: ArrayLike, count: int, points: int) -> Array:
+    """Return the inputs, indexed by input and time."""
+    inputs = _numbers(value, "inputs")
+    if np.ndim(value) and inputs.shape != (count, points):
+        raise ValueError(
+            f"inputs has shape {np.shape(value)}, but it must have shape {(count, points)}: "
+            "a row for each input and a column for each time point"
+        )
+    return np.broadcast_to(inputs, (count, points))
+
+
+def time_base(dt: float | bool | None) -> float | bool:
+    """Return a plant's `dt`, which a run cannot do without."""
+    if dt is None:
+        raise ValueError("sys has no time base (dt=None); build it with dt=0, dt=True or a sampling time")
+    return dt
+
+
+def time_points(value: ArrayLike, dt: float | bool | None, numbers: Limit, each: int) -> Array:
+    """Return the user's time points, if the run stays within a limit on its numbers at so many for each point."""
+    count = _count(value)
+    TIME_POINTS.check(count)
+    numbers.check(count * each)
+    time = _numbers(value, "timepts")
+    if len(time) != 1 or time.size < 2:
+        raise ValueError("timepts must be a vector of at least two times, such as np.linspace(0, 10, 101)")
+    steps = np.diff(time[0])
+    if steps.min() <= 0 or np.ptp(steps) > EVEN_STEPS * steps[0]:
+        raise ValueError("timepts must increase in equal steps; build it with np.linspace or np.arange")
+    if dt and dt is not True and abs(steps[0] - dt) > EVEN_STEPS * dt:
+        raise ValueError(f"timepts has steps of {steps[0]:g}, but the sampling time is {dt:g}; use np.arange(k) * dt")
+    return time[0]
+
+
+def _count(value: Any) -> int:
+    """Count the numbers in an array, a range or a list that may hold one row, without the memory of a copy."""
+    if hasattr(value, "size"):
+        return int(value.size)
+    if not isinstance(value, Sequence) or isinstance(value, str):
+        return 1
+    return _count(value[0]) if len(value) == 1 else len(value)

@@ -1,0 +1,112 @@
+"""Which states, and which differences of states, an eavesdropper can recover from exact outputs."""
+
+from __future__ import annotations
+
+import control as ct
+from numpy.typing import ArrayLike
+
+from .analysis import checked_tolerance
+from .linalg.hidden_motion import HiddenMotion
+from .linalg.stacks import EPS
+from .plant import Plant
+from .problem.run_checks import one_for_each
+
+
+def recoverable_states(sys: ct.StateSpace, tol: float | None = None) -> list[str]:
+    """Return the labels of the states that the outputs determine, whatever the unknown input.
+
+    Parameters
+    ----------
+    sys : StateSpace
+        The system, in continuous or discrete time.
+    tol : float, optional
+        As in `is_opaque`.
+
+    Returns
+    -------
+    list of str
+        In the order of the states: all of them if the system is not opaque. If a
+        label is used twice, positions such as ``"0"`` stand for the labels.
+
+    Raises
+    ------
+    TypeError
+        If `sys` is not a `StateSpace`, or `tol` is not a number.
+    ValueError
+        If an entry of `sys` is not finite, `tol` is not in [0, 1),
+        or `sys` has more than 5,000 states.
+
+    See Also
+    --------
+    indistinguishable, weakly_unobservable_subspace
+
+    Notes
+    -----
+    A state is recoverable if it is zero throughout the weakly unobservable subspace,
+    to within ``sqrt(tol)`` in equilibrated units. A combination of the other states
+    may be recoverable too.
+
+    Examples
+    --------
+    >>> import control as ct
+    >>> import control_opacity as co
+    >>> cart = ct.ss([[0, 1], [0, 0]], [[0], [1]], [[0, 1]], 0, states=["position", "speed"])
+    >>> co.recoverable_states(cart)
+    ['speed']
+    """
+    plant = Plant.of(sys)
+    hidden = hidden_motion(plant, tol)
+    return [] if hidden is None else [label for label, moved in zip(plant.states.labels, hidden.moved) if not moved]
+
+
+def indistinguishable(sys: ct.StateSpace, x0: ArrayLike, x1: ArrayLike, tol: float | None = None) -> bool:
+    """Tell whether every output from one initial state can also come from another.
+
+    Parameters
+    ----------
+    sys : StateSpace
+        The system, in continuous or discrete time.
+    x0, x1 : array_like or float
+        The two initial states. A number stands for every entry.
+    tol : float, optional
+        As in `is_opaque`.
+
+    Returns
+    -------
+    bool
+        Whether ``x1 - x0`` lies in the weakly unobservable subspace, to within an
+        angle of ``sqrt(tol)`` in equilibrated units and the rounding of the states.
+
+    Raises
+    ------
+    TypeError
+        If `sys` is not a `StateSpace`, or an argument is not made of real numbers.
+    ValueError
+        If a state has the wrong length, an entry is not finite, `tol` is not in [0, 1),
+        or `sys` has more than 5,000 states.
+
+    See Also
+    --------
+    masking_response, weakly_unobservable_subspace
+
+    Examples
+    --------
+    >>> import control as ct
+    >>> import control_opacity as co
+    >>> cart = ct.ss([[0, 1], [0, 0]], [[0], [1]], [[0, 1]], 0)
+    >>> co.indistinguishable(cart, [0, 1], [5, 1])
+    True
+    >>> cart.indistinguishable([0, 1], [0, 2])
+    False
+    """
+    plant = Plant.of(sys)
+    first, second = one_for_each(x0, "x0", plant.n), one_for_each(x1, "x1", plant.n)
+    hidden = hidden_motion(plant, tol)
+    rounding = EPS * (abs(first) + abs(second)) * (first != second)
+    return hidden is None or hidden.coordinates(second - first, rounding) is not None
+
+
+def hidden_motion(plant: Plant, tol: float | None) -> HiddenMotion | None:
+    """Return what the plant hides, or None if it has no states."""
+    tol = checked_tolerance(tol)
+    return HiddenMotion(plant.S, plant.n, tol) if plant.n else None
