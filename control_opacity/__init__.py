@@ -7,19 +7,21 @@ as a method, and changes nothing else in python-control.
 """
 
 from .analysis import invariant_zeros, is_opaque, weakly_unobservable_subspace
-from .distance import OpacityWarning, affine_perturbation, opacity_distance, structured_perturbation
+from .distance import affine_perturbation, opacity_distance, structured_perturbation
 from .explore.distance_map import DistanceMap, distance_map
 from .explore.eavesdropper import EavesdropperResponse, eavesdropper_response
 from .explore.masking import MaskingResponse, masking_response
 from .explore.selection import EntrySelection, select_entries
 from .problem.affine import Affine
 from .problem.masks import Structured
+from .problem.parameters import Parameters
 from .problem.problem import Problem
 from .problem.region_forms import Disk
 from .recovery import indistinguishable, recoverable_states
 from .result import OpacityResult
 from .search.registry import available_methods, register_method
 from .state_space_methods import add_methods as _add_methods
+from .warning import OpacityWarning
 
 __version__ = "0.1.0"
 
@@ -32,6 +34,7 @@ __all__ = [
     "MaskingResponse",
     "OpacityResult",
     "OpacityWarning",
+    "Parameters",
     "Problem",
     "Structured",
     "affine_perturbation",

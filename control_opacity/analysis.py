@@ -1,16 +1,27 @@
 """Whether a system is opaque, which states it hides, and its invariant zeros."""
 
+import warnings
 from numbers import Real
+from typing import TypeVar
 
 import control as ct
 import numpy as np
+import scipy.linalg as sl
 
 from ._typing import Array
-from .linalg.zeros import has_zero, subspace_basis, zero_structure
 from .plant import system_matrix
+from .problem.checks import check_count
+from .proof.delay import moved_after
+from .proof.hidden import Hidden
+from .warning import OpacityWarning
+
+#: Up to this many states, exact arithmetic counts the zeros. At this size that takes several seconds.
+EXACT_STATES = 1000
+
+Answer = TypeVar("Answer")
 
 
-def is_opaque(sys: ct.StateSpace, tol: float | None = None) -> bool:
+def is_opaque(sys: ct.StateSpace, tol: float | None = None, *, delay: int | None = None) -> bool:
     """Tell whether the outputs leave some initial states indistinguishable.
 
     A system is opaque if some non-zero initial state and some input give an output
@@ -22,20 +33,32 @@ def is_opaque(sys: ct.StateSpace, tol: float | None = None) -> bool:
     sys : StateSpace
         The system, in continuous or discrete time.
     tol : float, optional
-        The relative change of the equilibrated data below which a rank counts as
-        dropped. The default is ``4.4e-14 * sqrt(n + max(inputs, outputs))``.
+        For data with few digits: the relative change of the equilibrated matrices, in norm,
+        below which a rank counts as dropped. By default the answer is that of exact
+        arithmetic on the data, or on data within rounding of each entry.
+    delay : int, optional
+        In discrete time, ask about the state this many steps before the last output seen, however long
+        the run has been: 0 for current-state opacity, and K for K-step opacity. By default the
+        question is about the initial state.
 
     Returns
     -------
     bool
-        Whether the weakly unobservable subspace is non-trivial.
+        Whether the weakly unobservable subspace is non-trivial or, with a `delay`, whether
+        that state is left in doubt.
 
     Raises
     ------
     TypeError
         If `sys` is not a `StateSpace`, or `tol` is not a number.
     ValueError
-        If an entry of `sys` is not finite, or `tol` is not in [0, 1).
+        If an entry of `sys` is not finite, `tol` is not in [0, 1), or a `delay` is negative or
+        is given for a continuous-time system.
+
+    Warns
+    -----
+    OpacityWarning
+        If the answer holds only because something at the level of rounding was taken for zero.
 
     See Also
     --------
@@ -57,8 +80,10 @@ def is_opaque(sys: ct.StateSpace, tol: float | None = None) -> bool:
     >>> ct.ss(A, B, [[0, 1]], 0).is_opaque()  # a speedometer does not show the position
     True
     """
-    S, tol = system_matrix(sys), checked_tolerance(tol)
-    return bool(sys.nstates) and has_zero(S, sys.nstates, tol)
+    hidden, delay = judged(system_matrix(sys), sys.nstates, tol), checked_delay(delay, sys.dt)
+    if hidden is None:
+        return False
+    return trusted(hidden, hidden.opaque if delay is None else bool(moved_after(hidden, delay).any()))
 
 
 def weakly_unobservable_subspace(sys: ct.StateSpace, tol: float | None = None) -> Array:
@@ -86,6 +111,11 @@ def weakly_unobservable_subspace(sys: ct.StateSpace, tol: float | None = None) -
     ValueError
         If an entry of `sys` is not finite, or `tol` is not in [0, 1).
 
+    Warns
+    -----
+    OpacityWarning
+        If the answer holds only because something at the level of rounding was taken for zero.
+
     See Also
     --------
     is_opaque, invariant_zeros
@@ -105,8 +135,16 @@ def weakly_unobservable_subspace(sys: ct.StateSpace, tol: float | None = None) -
     array([[1.],
            [0.]])
     """
-    S, tol = system_matrix(sys), checked_tolerance(tol)
-    return subspace_basis(S, sys.nstates, tol) if sys.nstates else np.zeros((0, 0))
+    if (hidden := judged(system_matrix(sys), sys.nstates, tol)) is None:
+        return np.zeros((0, 0))
+    # With its rows sorted by size and its columns pivoted, QR is accurate in every row.
+    basis, scales = hidden.basis, hidden.system.cols[: sys.nstates]
+    if basis.size:
+        order = np.argsort(-scales, kind="stable")
+        basis = sl.qr((scales[:, None] / scales.max() * basis)[order], mode="economic", pivoting=True)[0][
+            order.argsort()
+        ]
+    return trusted(hidden, basis)
 
 
 def invariant_zeros(sys: ct.StateSpace, tol: float | None = None) -> Array:
@@ -134,6 +172,11 @@ def invariant_zeros(sys: ct.StateSpace, tol: float | None = None) -> Array:
     ValueError
         If an entry of `sys` is not finite, or `tol` is not in [0, 1).
 
+    Warns
+    -----
+    OpacityWarning
+        If the answer holds only because something at the level of rounding was taken for zero.
+
     See Also
     --------
     is_opaque, weakly_unobservable_subspace
@@ -141,13 +184,11 @@ def invariant_zeros(sys: ct.StateSpace, tol: float | None = None) -> Array:
     Notes
     -----
     Unlike `control.zeros`, this finds the zeros of a tall or wide system that hold
-    only to rounding. The system is equilibrated and squared down, SLICOT's AB08ND
-    gives the structure of the square system, and each of its zeros is kept if the
-    whole pencil loses rank there. A zero so far out that the transfer matrix is at
-    rounding level all around it counts as infinite.
+    only to the rounding of each entry, and checks their number by exact arithmetic.
+    A zero so far out that the rounding of the entries decides it counts as infinite.
 
-    A zero with a Jordan chain of length k is accurate to about the k-th root of the
-    rounding unit, and is returned as k nearby values.
+    A zero with a Jordan chain of length k that holds only to rounding is accurate to about
+    the k-th root of the rounding unit, and is returned as k nearby values.
 
     Examples
     --------
@@ -159,8 +200,38 @@ def invariant_zeros(sys: ct.StateSpace, tol: float | None = None) -> Array:
     >>> co.invariant_zeros(sys[0, 0]).round(12)
     array([-4.+0.j])
     """
-    S, tol = system_matrix(sys), checked_tolerance(tol)
-    return zero_structure(S, sys.nstates, tol).zeros if sys.nstates else np.zeros(0, complex)
+    hidden = judged(system_matrix(sys), sys.nstates, tol)
+    return np.zeros(0, complex) if hidden is None else trusted(hidden, hidden.zeros * hidden.system.unit + 0j)
+
+
+def judged(S: Array, n: int, tol: object) -> Hidden | None:
+    """Return what a system matrix hides, or None if it has no states."""
+    tol = checked_tolerance(tol)
+    return Hidden(S, n, tol, EXACT_STATES + 1) if n else None
+
+
+def trusted(hidden: Hidden, answer: Answer) -> Answer:
+    """Return an answer to the user's caller, with a warning if it is in doubt."""
+    if hidden.doubtful:
+        warnings.warn(
+            "This answer holds only to rounding: entries or residuals that are tiny beside the others were taken for "
+            "zero, and the data as given may say otherwise. Set such entries to exactly 0, or pass a tol.",
+            OpacityWarning,
+            stacklevel=3,
+        )
+    return answer
+
+
+def checked_delay(delay: int | None, dt: float | None) -> int | None:
+    """Return the user's delay."""
+    if delay is None:
+        return None
+    check_count(delay, "delay", 0)
+    if not dt:
+        raise ValueError(
+            "delay counts steps, so it needs a discrete-time system; sample a continuous-time one with sys.sample(dt)"
+        )
+    return int(delay)
 
 
 def checked_tolerance(tol: object) -> float | None:

@@ -4,34 +4,30 @@ from __future__ import annotations
 
 import inspect
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import control as ct
 
 from ._typing import Norm
 from .blas_threads import blas_threads
+from .fallback import nearest_solved
 from .problem.checks import check_switch
 from .problem.masks import Structured
-from .problem.question import pose
+from .problem.problem import Verdict
+from .problem.question import Question, pose
 from .progress import running_clock
 from .result import OpacityResult, make_result
 from .solve import solve
 from .stability import is_stable
+from .warning import OpacityWarning
 
+#: The share of the time that the proof for an unattained distance may take. The rest is the fallback's.
+UNATTAINED_SHARE = 0.4
 
-class OpacityWarning(UserWarning):
-    """A result needs a second look.
-
-    There is one for each of these: the distance is unattained, no perturbation
-    was found, the time limit was reached, and a stable plant was made unstable.
-
-    Examples
-    --------
-    >>> import warnings
-    >>> import control_opacity as co
-    >>> warnings.simplefilter("ignore", co.OpacityWarning)
-    """
+#: The arguments that state the question. The others say how it is to be answered.
+_QUESTION = ("mask", "region", "norm", "weights", "secret", "share", "dual", "rtol")
 
 
 def opacity_distance(
@@ -40,6 +36,9 @@ def opacity_distance(
     *,
     region: Any = None,
     norm: Norm = 2,
+    weights: Any = None,
+    secret: Any = None,
+    share: float | None = None,
     dual: bool = False,
     method: str = "auto",
     certify: bool = True,
@@ -72,13 +71,25 @@ def opacity_distance(
         - A dict with such an array, or True, for each block: ``{"A": array, "C": True}``.
         - A tuple ``(block, rows, columns)`` or a list of them. Rows and columns are
           each an index, a signal label, a slice or a list of these.
-        - A `Structured` or an `Affine`.
+        - A `Structured`, an `Affine` or `Parameters`.
     region : optional
         Where the zero s may lie: None for anywhere, ``"stable"`` or ``"unstable"``
         (closed sets, by the plant's time base), ``"real"``, a `Disk`, a number for
-        that one point, or a list of these, which must all hold.
-    norm : {2, "fro"}, optional
-        The spectral or the Frobenius norm.
+        that one point, or a list of these, which must all hold. ``"bandwidth"`` is the disk
+        about 0 of twice the largest modulus of a pole; where all poles are 0, of twice the
+        spectral norm of A, or of radius 2 if A is zero.
+    norm : {2, "fro", "max"}, optional
+        The spectral norm, the Frobenius norm, or the largest change of any one entry.
+    weights : optional
+        Each entry's change is divided by its weight before the norm is taken, and an entry of
+        weight 0 stays fixed. ``"relative"`` takes the size of each entry. Otherwise pass an
+        (n+m, n+p) array, or a dict with an array, a number or ``"relative"`` for each block.
+        A block that the dict leaves out has the weight 1 if there is a `mask`, and else stays fixed.
+    secret : optional
+        What is to be hidden: a state's label or index, a list of them, or a 2-D array whose
+        rows are directions. By default any state will do.
+    share : float, optional
+        How much of x must lie in the span of the secret, by length: in (0, 1], and 0.5 by default.
     dual : bool, optional
         Solve for the transposed plant. For a plant with more inputs than outputs
         this is the distance to an invariant zero. The mask, ``delta`` and
@@ -100,7 +111,8 @@ def opacity_distance(
     Returns
     -------
     OpacityResult
-        Its ``status`` says whether there is a perturbed ``system``.
+        Its ``status`` says whether there is a perturbed ``system``. Where the distance is only
+        approached, its ``fallback`` holds one.
 
     Raises
     ------
@@ -115,7 +127,7 @@ def opacity_distance(
     -----
     OpacityWarning
         If the distance is unattained, nothing is found, the time limit is
-        reached, or a stable plant is made unstable.
+        reached, a stable plant is made unstable, or the answer holds only to rounding.
 
     See Also
     --------
@@ -124,7 +136,7 @@ def opacity_distance(
     Notes
     -----
     The norm is taken in the plant's own coordinates, so the distance changes
-    with the units of its states, inputs and outputs.
+    with the units of its states, inputs and outputs. With relative weights it does not.
 
     References
     ----------
@@ -145,8 +157,8 @@ def opacity_distance(
     >>> sys.is_opaque(), result.system.is_opaque()
     (False, True)
     """
-    result, timed_out = _run(sys, mask, region, norm, dual, method, certify, rtol, time_limit, progress, options)
-    _warn(result, timed_out, stacklevel=3)
+    result, verdict = _run(locals(), with_fallback=True)
+    _warn(result, verdict, stacklevel=3)
     return result
 
 
@@ -225,44 +237,46 @@ def affine_perturbation(sys: ct.StateSpace, mask: Any, **keywords: Any) -> ct.St
 def _perturbed(sys: ct.StateSpace, mask: Any, keywords: dict[str, Any]) -> ct.StateSpace:
     call = inspect.signature(opacity_distance).bind(sys, mask, **keywords)
     call.apply_defaults()
-    result, timed_out = _run(**call.arguments)
+    result, verdict = _run(call.arguments, with_fallback=False)
     if result.system is None:
         raise ValueError(result.message)
-    _warn(result, timed_out, stacklevel=4)
+    _warn(result, verdict, stacklevel=4)
     return result.system
 
 
-def _run(
-    sys: ct.StateSpace,
-    mask: Any,
-    region: Any,
-    norm: Norm,
-    dual: bool,
-    method: str,
-    certify: bool,
-    rtol: float,
-    time_limit: float | None,
-    progress: bool,
-    options: Mapping[str, Any] | None,
-) -> tuple[OpacityResult, bool]:
-    """Return the result and whether the time ran out, without a warning."""
+def _run(call: Mapping[str, Any], with_fallback: bool) -> tuple[OpacityResult, Verdict]:
+    """Answer a call of `opacity_distance`, given by its arguments, without a warning."""
+    sys, method, certify, options = (call[name] for name in ("sys", "method", "certify", "options"))
     check_switch(certify, "certify")
-    check_switch(progress, "progress")
+    check_switch(call["progress"], "progress")
     if not isinstance(method, str):
         raise TypeError(f"method must be a name from available_methods(), not {method!r}; register_method adds one")
     if not isinstance(options, Mapping | None):
         raise TypeError(f"options must be a dict of keyword arguments for the method, not {options!r}")
-    with blas_threads(sys), running_clock(time_limit, progress) as clock:
-        question = pose(sys, mask, region=region, norm=norm, dual=dual, rtol=rtol, clock=clock)
-        verdict = solve(question.problem, method, bool(certify), dict(options or {}))
-    return make_result(question, verdict, method, certify), verdict.timed_out
+    arguments, fallback = {name: call[name] for name in _QUESTION}, None
+    if isinstance(arguments["mask"], Iterator):  # it is read more than once
+        arguments["mask"] = list(arguments["mask"])
+    with blas_threads(sys), running_clock(call["time_limit"], call["progress"]) as clock:
+
+        def ask(arguments: dict[str, Any]) -> tuple[Question, Verdict]:
+            question, share = pose(sys, **arguments, clock=clock), UNATTAINED_SHARE if with_fallback else 1
+            return question, solve(question.problem, method, bool(certify), dict(options or {}), share)
+
+        question, verdict = ask(arguments)
+        if (
+            with_fallback
+            and verdict.status == "unattained"
+            and (found := nearest_solved(arguments, question, verdict, ask))
+        ):
+            fallback = replace(make_result(*found[:2], method), _call=found[2])
+        return replace(make_result(question, verdict, method), fallback=fallback), verdict
 
 
-def _warn(result: OpacityResult, timed_out: bool, stacklevel: int) -> None:
-    texts = []
+def _warn(result: OpacityResult, verdict: Verdict, stacklevel: int) -> None:
+    texts = [verdict.doubt] * bool(verdict.doubt)
     if result.status in ("unattained", "not_found"):
-        texts.append(result.message)
-    if timed_out and result.status != "not_found":  # whose message says so
+        texts.append(result.message + " Or use result.fallback, which has done so." * (result.fallback is not None))
+    elif verdict.timed_out:
         texts.append(
             f"The time limit was reached with the distance between {result.lower_bound:.6g} and "
             f"{result.distance:.6g}. Pass a larger time_limit, or None."
@@ -270,7 +284,7 @@ def _warn(result: OpacityResult, timed_out: bool, stacklevel: int) -> None:
     if _destabilised(result):
         texts.append(
             "The plant was stable, but the perturbed plant is not. "
-            "Stabilise it by feedback, or leave A out of the mask to keep the poles where they are."
+            "Stabilise it by feedback, or hold what moves A, to keep the poles where they are."
         )
     for text in texts:
         warnings.warn(text, OpacityWarning, stacklevel=stacklevel)

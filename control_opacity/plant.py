@@ -143,9 +143,9 @@ class Plant(Locked):
         """Return `delta` without the changes that are too small to alter their entry."""
         return np.where(self.S - delta == self.S, 0.0, delta)
 
-    def perturbed(self, delta: Array) -> Plant:
-        """Return the plant ``S - delta``, under a derived name."""
-        return replace(self, S=difference(self.S, delta), name=f"{self.name}$opaque")
+    def perturbed(self, delta: Array, changed: Array | None = None) -> Plant:
+        """Return the plant ``S - delta`` under a derived name. `changed` is that matrix, if it is known more finely."""
+        return replace(self, S=difference(self.S, delta) if changed is None else changed, name=f"{self.name}$opaque")
 
     def system(self) -> ct.StateSpace:
         """Return a new plain `StateSpace` with these matrices, time base and labels."""

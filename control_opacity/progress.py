@@ -37,21 +37,23 @@ def _new_bar(text: str, total: float | None, layout: str, *, initial: float = 0,
 
 
 class _Bar:
-    """A listener that shows the gap, and the share of the time limit that is used."""
+    """A listener that shows the two bounds closing, and the share of the time limit that is used."""
 
     def __init__(self, seconds: float) -> None:
         self.start, self.seconds = time.monotonic(), seconds
         self.bar: Any = None
+        self.bound = 0.0
 
-    def __call__(self, distance: float, level: float) -> None:
+    def __call__(self, distance: float, bound: float) -> None:
         elapsed = time.monotonic() - self.start
         if elapsed < DELAY:
             return
+        self.bound = min(max(self.bound, bound), distance)  # a search in between reports none
         if distance < np.inf:
-            gap = 1 - level / distance if level < distance else 0.0
-            state = f"distance {distance:.6g}, gap {100 * gap:.3g}%"
+            gap = 1 - self.bound / distance if self.bound < distance else 0.0
+            state = f"{self.bound:.6g} <= distance <= {distance:.6g}, gap {100 * gap:.3g}%"
         else:
-            state = "no perturbation found yet"
+            state = "no perturbation found yet" + f", none below {self.bound:.6g}" * (self.bound > 0)
         if self.bar is None:
             self.bar = self._open(state)
         self.bar.set_description_str(state, refresh=False)

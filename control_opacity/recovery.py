@@ -5,14 +5,15 @@ from __future__ import annotations
 import control as ct
 from numpy.typing import ArrayLike
 
-from .analysis import checked_tolerance
+from .analysis import checked_delay, judged, trusted
 from .linalg.hidden_motion import HiddenMotion
 from .linalg.stacks import EPS
 from .plant import Plant
 from .problem.run_checks import one_for_each
+from .proof.delay import moved_after
 
 
-def recoverable_states(sys: ct.StateSpace, tol: float | None = None) -> list[str]:
+def recoverable_states(sys: ct.StateSpace, tol: float | None = None, *, delay: int | None = None) -> list[str]:
     """Return the labels of the states that the outputs determine, whatever the unknown input.
 
     Parameters
@@ -21,6 +22,8 @@ def recoverable_states(sys: ct.StateSpace, tol: float | None = None) -> list[str
         The system, in continuous or discrete time.
     tol : float, optional
         As in `is_opaque`.
+    delay : int, optional
+        As in `is_opaque`: in discrete time, ask about the state this many steps before the last output.
 
     Returns
     -------
@@ -33,8 +36,8 @@ def recoverable_states(sys: ct.StateSpace, tol: float | None = None) -> list[str
     TypeError
         If `sys` is not a `StateSpace`, or `tol` is not a number.
     ValueError
-        If an entry of `sys` is not finite, `tol` is not in [0, 1),
-        or `sys` has more than 5,000 states.
+        If an entry of `sys` is not finite, `tol` is not in [0, 1), `sys` has more than
+        5,000 states, or a `delay` is negative or is given for a continuous-time system.
 
     See Also
     --------
@@ -55,8 +58,11 @@ def recoverable_states(sys: ct.StateSpace, tol: float | None = None) -> list[str
     ['speed']
     """
     plant = Plant.of(sys)
-    hidden = hidden_motion(plant, tol)
-    return [] if hidden is None else [label for label, moved in zip(plant.states.labels, hidden.moved) if not moved]
+    hidden, delay = judged(plant.S, plant.n, tol), checked_delay(delay, plant.dt)
+    if hidden is None:
+        return []
+    moved = hidden.moved if delay is None else moved_after(hidden, delay)
+    return trusted(hidden, [label for label, unknown in zip(plant.states.labels, moved) if not unknown])
 
 
 def indistinguishable(sys: ct.StateSpace, x0: ArrayLike, x1: ArrayLike, tol: float | None = None) -> bool:
@@ -101,12 +107,7 @@ def indistinguishable(sys: ct.StateSpace, x0: ArrayLike, x1: ArrayLike, tol: flo
     """
     plant = Plant.of(sys)
     first, second = one_for_each(x0, "x0", plant.n), one_for_each(x1, "x1", plant.n)
-    hidden = hidden_motion(plant, tol)
+    if (hidden := judged(plant.S, plant.n, tol)) is None:
+        return True
     rounding = EPS * (abs(first) + abs(second)) * (first != second)
-    return hidden is None or hidden.coordinates(second - first, rounding) is not None
-
-
-def hidden_motion(plant: Plant, tol: float | None) -> HiddenMotion | None:
-    """Return what the plant hides, or None if it has no states."""
-    tol = checked_tolerance(tol)
-    return HiddenMotion(plant.S, plant.n, tol) if plant.n else None
+    return trusted(hidden, HiddenMotion(hidden.system, hidden.basis).coordinates(second - first, rounding) is not None)

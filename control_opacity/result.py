@@ -7,15 +7,18 @@ from functools import cached_property
 from typing import Any
 
 import control as ct
+import numpy as np
 from numpy.typing import ArrayLike
 
 from . import report
-from ._typing import Array, Norm, Status
+from ._typing import Array, Costs, Norm, Status
 from .masking_runs import MaskingResponse, Motion, SecretRun, two_runs
 from .messages import explain
 from .plant import Locked, Plant
 from .problem.problem import Verdict
 from .problem.question import Question
+from .problem.scaled import HUGE
+from .proof.hidden import Hidden
 from .stability import input_is_bounded, is_stable
 
 
@@ -35,8 +38,8 @@ class OpacityResult(Locked):
         infimum is only approached); ``"infeasible"`` (shown impossible); or
         ``"not_found"`` (none found, and none ruled out).
     distance : float
-        The norm of the perturbation, the infimum if unattained, and ``inf`` for
-        the last two statuses.
+        The norm of the perturbation, and ``inf`` for the last two statuses. If unattained,
+        it is the limit 0, or the norm of a verified perturbation on the way to the limit.
     lower_bound : float
         No admissible perturbation is smaller. It is 0 where nothing is proved.
     certified : bool
@@ -46,17 +49,22 @@ class OpacityResult(Locked):
     delta : (n+m, n+p) ndarray or None
         The perturbation, exactly zero off the mask.
     parameters : ndarray or None
-        X for a `Structured` mask, the coefficients for an `Affine` one, and
-        otherwise the free entries of `delta` row by row.
+        X for a `Structured` mask, the coefficients for an `Affine` one, the changes in
+        units of their scales for `Parameters`, and otherwise the free entries of `delta` row by row.
     zero : complex or None
         The invariant zero s of the perturbed plant.
     state_direction, input_direction : ndarray or None
         The vectors x, which is not zero, and u. With `dual`, they are those of
         the transposed plant.
-    norm : 2 or "fro"
-        The norm that was minimised.
+    norm : 2, "fro" or "max"
+        The norm that was minimised. For `Parameters` the first two are the same, and this is "fro".
     dual : bool
         Whether the transposed plant was made opaque.
+    values : dict or None
+        For `Parameters`, the new values by name.
+    fallback : OpacityResult or None
+        If unattained, the solved result of the nearest question that has a plant for its answer:
+        with ``"bandwidth"`` added to the region, or without the inputs that would die in the mask.
 
     Examples
     --------
@@ -85,6 +93,13 @@ class OpacityResult(Locked):
     norm: Norm
     dual: bool
     _plant: Plant
+    values: dict[str, float] | None = None
+    fallback: OpacityResult | None = None
+    _changed: Array | None = None
+    _costs: Costs = "entries"
+    _nominal: dict[str, float] | None = None
+    _share: float | None = None
+    _call: str = ""
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         # Without the cached systems, which do not pickle. Old pickles hold the fields by position,
@@ -93,7 +108,7 @@ class OpacityResult(Locked):
 
     @cached_property
     def _perturbed(self) -> Plant | None:
-        return None if self.delta is None else self._plant.perturbed(self.delta)
+        return None if self.delta is None else self._plant.perturbed(self.delta, self._changed)
 
     @cached_property
     def system(self) -> ct.StateSpace | None:
@@ -124,7 +139,8 @@ class OpacityResult(Locked):
 
     @property
     def _summary(self) -> report.Summary:
-        return report.Summary(self._plant, *(getattr(self, name) for name in report.Summary._fields[1:]))
+        names = (name if hasattr(self, name) else f"_{name}" for name in report.Summary._fields[:-1])
+        return report.Summary(*(getattr(self, name) for name in names), self.fallback and self.fallback._summary)
 
     def masking_response(
         self, timepts: ArrayLike | None = None, inputs: ArrayLike = 0.0, initial_state: ArrayLike = 0.0
@@ -172,6 +188,8 @@ class OpacityResult(Locked):
     def plot(self, ax: Any = None) -> ct.ControlPlot:
         """Draw the change of each entry as a heat map, beside the poles and zeros before and after.
 
+        With relative weights the changes are in percent. For `Parameters`, their values are drawn instead.
+
         Parameters
         ----------
         ax : pair of matplotlib.axes.Axes, optional
@@ -196,12 +214,23 @@ class OpacityResult(Locked):
         >>> result.plot().axes.shape
         (1, 2)
         """
+        from .plots.changes import ParameterChange
         from .plots.result import plot_result
 
-        if self.delta is None:
-            raise ValueError(f"there is no perturbation to plot. {self.message}")
+        before, after, old, new = self._plant, self._perturbed, self._nominal, self.values
+        if self.delta is None or after is None:
+            other = " Or plot result.fallback." * (self.fallback is not None)
+            raise ValueError(f"there is no perturbation to plot. {self.message}{other}")
+        found = [Hidden(plant.S, plant.n, exact_below=HUGE) for plant in (before, after)]
+        zeros = found[0].zeros * found[0].system.unit, found[1].zeros * found[1].system.unit
         facts = report.headline(self._summary), self.stable, self.bounded_input
-        return plot_result(self._plant, self.delta, self.zero, *facts, ax=ax)
+        moved = (
+            ParameterChange(list(new), np.array([*old.values()]), np.array([*new.values()])) if old and new else None
+        )
+        percent = self._costs == "relative"
+        return plot_result(
+            before, self.delta, after, zeros, self.zero, *facts, ax=ax, parameters=moved, percent=percent
+        )
 
     def __float__(self) -> float:
         return self.distance
@@ -217,16 +246,20 @@ class OpacityResult(Locked):
         return report.as_html(self._summary)
 
 
-def make_result(question: Question, verdict: Verdict, method: str = "auto", certify: bool = True) -> OpacityResult:
-    """Put a verdict into the user's terms. `method` and `certify` only shape the advice in the message."""
-    problem, theta, vector = question.problem, verdict.theta, verdict.vector
+def make_result(question: Question, verdict: Verdict, method: str = "auto") -> OpacityResult:
+    """Put a verdict into the user's terms. `method` only shapes the advice in the message."""
+    problem, theta, vector, model = question.problem, verdict.theta, verdict.vector, question.problem.model
+    changed = None if verdict.changed is None else question.oriented(verdict.changed).copy()
+    delta = None if theta is None else question.delta(theta)
+    if changed is not None and model is not None:
+        delta = question.plant.S - changed
     return OpacityResult(
         status=verdict.status,
         distance=float(verdict.distance),
         lower_bound=float(verdict.lower_bound),
         certified=verdict.is_certified(problem.rtol),
-        message=explain(question, verdict, method, certify),
-        delta=None if theta is None else question.delta(theta),
+        message=explain(question, verdict, method),
+        delta=delta,
         parameters=None if theta is None else question.parameters(theta),
         zero=None if verdict.zero is None else complex(verdict.zero),
         state_direction=None if vector is None else vector[: problem.n].copy(),
@@ -234,4 +267,11 @@ def make_result(question: Question, verdict: Verdict, method: str = "auto", cert
         norm=problem.norm,
         dual=question.dual,
         _plant=question.plant,
+        values=None if model is None or theta is None else model.values(theta),
+        _changed=changed,
+        _costs=question.costs,
+        _nominal=model and model.values(np.zeros(len(model.names))),
+        _share=None
+        if problem.secret is None or vector is None
+        else float(problem.secret.share_of(vector[: problem.n])),
     )

@@ -1,4 +1,4 @@
-"""From a problem and a method's name to a verified answer with a bound."""
+"""From a problem to its verdict. The search proposes and the core decides; only this module knows both."""
 
 from __future__ import annotations
 
@@ -9,41 +9,120 @@ from typing import Any
 
 import numpy as np
 
+from ._typing import Array
 from .linalg.stacks import length
 from .problem.problem import Problem, Verdict
-from .problem.scaled import Scaled
-from .proof.bound import lower_bound
-from .proof.verify import parameters_of, rejected, verify
-from .search.auto import auto, minimise, settled, with_bound
-from .search.finish import corrected
-from .search.incumbent import Incumbent
+from .problem.scaled import HUGE, LARGE, Scaled
+from .proof.hidden import Hidden
+from .proof.infeasible import FixedRows
+from .proof.limits import vanishing
+from .proof.verdict import bounded, infeasible
+from .proof.verify import NOTHING, already_opaque, rejected
+from .search.auto import auto, searcher
+from .search.finish import corrected, parameters_of
 from .search.registry import find_method
+from .search.sparse import sparsest
 
 #: An answer that fails verification is mended if that changes it by no more than this share.
 LAST_CORRECTION = 1e-7
 
+#: The share of the usual starts that is tried if a proof follows, which points at what they have missed.
+STEERED_EFFORT = 0.5
 
-def solve(problem: Problem, method: str, certify: bool, options: Mapping[str, Any]) -> Verdict:
-    """Run a method, verify its answer and, if asked, prove a lower bound."""
-    solver = find_method(method, options)
-    scaled = Scaled.of(problem)
-    if verdict := settled(scaled):
+
+def solve(
+    problem: Problem,
+    method: str = "auto",
+    certify: bool = True,
+    options: Mapping[str, Any] | None = None,
+    share: float = 1,
+) -> Verdict:
+    """Run a method, verify its answer and, if asked, prove a lower bound.
+
+    The proof for an unattained distance takes no more than this `share` of the time.
+    """
+    solver = find_method(method, options or {})
+    with np.errstate(all="ignore"):  # nothing that overflows passes the core
+        verdict = _solve(problem, method, solver, certify, options or {}, share)
+    late = problem.clock.expired and not verdict.is_certified(problem.rtol)
+    return replace(verdict, gap="time") if late else verdict
+
+
+def _solve(
+    problem: Problem, method: str, solver: Any, certify: bool, options: Mapping[str, Any], share: float
+) -> Verdict:
+    scaled, early = Scaled.of(problem), problem.clock.part(share)
+    hidden = Hidden(problem.S, problem.n, exact_below=HUGE)
+    if verdict := already_opaque(scaled, hidden):
         return verdict
-    if solver is auto:
-        verdict = minimise(scaled, certify)
+    limit = vanishing(problem)
+    if limit and solver is auto:
+        return limit
+    fixed = FixedRows(problem)
+    points = _exact_points(scaled, fixed)
+    zeros = hidden.system.structure.candidates * (hidden.system.unit / scaled.unit)
+    best = searcher(scaled, NOTHING, points, zeros)
+    if not limit and (solver is auto or certify or not scaled.fixed.everywhere or problem.region.point is not None):
+        best.start(STEERED_EFFORT if certify and problem.n < HUGE else 1)
+        if best.cost == np.inf and (verdict := infeasible(fixed)):
+            return verdict
+    own = None if solver is auto else _judge(scaled, method, solver(problem, **options))
+
+    def stop() -> bool:
+        if best.verdict.status == "unattained" and early.expired:
+            return True
+        return problem.clock.expired or (not certify and best.cost < np.inf)
+
+    if own is not None:
+        best.verdict = own if own.distance < best.verdict.distance else best.verdict
+        return bounded(scaled, points, best, stop, own) if certify and not limit else own
+    if certify:
+        best.verdict = sparsest(scaled, best.verdict)
+        found = best.verdict
+        verdict = bounded(scaled, points, best, stop)
+        if best.verdict is found:
+            return verdict
     else:
-        verdict = _judge(scaled, method, solver(problem, **options))
-        if certify:  # the default search shows the proof which level to aim at
-            best = Incumbent(scaled, verdict)
-            best.explore()
-            verdict = with_bound(scaled, verdict, lower_bound(scaled, best))
-    late = verdict.timed_out or problem.clock.expired
-    return replace(verdict, timed_out=late and not verdict.is_certified(problem.rtol))
+        if best.cost == np.inf:  # the cells that resist a proof are the last source of seeds
+            bounded(scaled, points, best, stop)
+        verdict = best.verdict
+    lean = sparsest(scaled, verdict)
+    return replace(lean, lower_bound=min(verdict.lower_bound, lean.distance), gap=verdict.gap, doubt=verdict.doubt)
+
+
+def below(problem: Problem, known: Verdict, level: float, prove: bool) -> Verdict:
+    """Search for an answer below a level, or `prove` that there is none. Return it, or else the `known` verdict."""
+    scaled, fixed = Scaled.of(problem), FixedRows(problem)
+    start = known if known.distance <= level else replace(NOTHING, distance=level)
+    with np.errstate(all="ignore"):
+        points = _exact_points(scaled, fixed)
+        best = searcher(scaled, start, points)
+        if not prove:
+            best.start()
+        if best.verdict is start and known.distance == np.inf and (verdict := infeasible(fixed)):
+            return verdict
+        if not prove:
+            return known if best.verdict is start else best.verdict
+        proved = bounded(scaled, points, best, lambda: problem.clock.expired)
+    return (
+        replace(known, lower_bound=proved.lower_bound, gap=proved.gap)
+        if best.verdict is start and level < np.inf
+        else proved
+    )
+
+
+def _exact_points(scaled: Scaled, fixed: FixedRows) -> Array | None:
+    """Return the only scaled points where a zero can lie, if there may be few and it is cheap to find out."""
+    problem = scaled.original
+    cheap = problem.n < LARGE and not problem.structure.E.any(1).all()
+    if problem.region.point is not None or problem.model is not None or (scaled.fixed.everywhere and not cheap):
+        return None
+    return None if fixed.points is None else fixed.points / scaled.unit
 
 
 def _judge(scaled: Scaled, method: str, answer: Any) -> Verdict:
     if answer is None:
-        return Verdict("not_found", cause="no_candidate")
+        return NOTHING
     problem = scaled.original
     if not isinstance(answer, tuple | list) or len(answer) < 2 or not isinstance(answer[1], Complex):
         raise TypeError(f"method {method!r} must return (delta, zero) or None, not {answer!r}")
@@ -52,14 +131,15 @@ def _judge(scaled: Scaled, method: str, answer: Any) -> Verdict:
         return rejected(f"delta must be an array of numbers of shape {problem.S.shape}")
     if not (np.isfinite(delta).all() and np.isfinite(zero)) or delta.imag.any():
         return rejected("delta must be real and finite, and the zero finite")
-    theta = parameters_of(scaled, delta.real.astype(float))
-    if theta is None:
+    if (theta := parameters_of(problem.structure, delta.real.astype(float))) is None:
         return rejected("delta leaves the mask")
-    verdict = verify(scaled, theta, zero)
-    if verdict.status != "solved" and theta.any():
-        mended = corrected(scaled, theta, zero)
-        if length(mended[0] / abs(theta).max() - theta / abs(theta).max()) <= LAST_CORRECTION * theta.size**0.5:
-            second = verify(scaled, *mended)
-            close = abs(mended[1] - zero) <= LAST_CORRECTION**0.5 * (abs(zero) + scaled.unit)
-            return second if close and second.status == "solved" else verdict
+    if not problem.region.contains(zero, scale=scaled.unit * 1e-3):
+        return rejected(f"the zero {zero:.6g} lies outside the region")
+    verdict = corrected(scaled, theta, zero)
+    if verdict.theta is None or verdict.zero is None:
+        return verdict
+    size = abs(theta).max()
+    moved = length(verdict.theta / size - theta / size) > LAST_CORRECTION * theta.size**0.5
+    if moved or abs(verdict.zero - zero) > LAST_CORRECTION**0.5 * (abs(zero) + scaled.unit):
+        return rejected(f"the pencil keeps its rank at {zero:.6g}")
     return verdict

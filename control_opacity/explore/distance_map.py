@@ -11,9 +11,7 @@ import numpy as np
 
 from .._typing import Array, Norm
 from ..blas_threads import blas_threads
-from ..distance import OpacityWarning
-from ..linalg.kernel import RANK_TOLERANCE
-from ..linalg.stacks import chunks
+from ..linalg.stacks import RANK_TOLERANCE, chunks
 from ..plant import Locked
 from ..problem.checks import check_count, check_switch, real_matrix
 from ..problem.limits import Limit
@@ -25,6 +23,7 @@ from ..problem.scaled import Scaled
 from ..progress import counting, running_clock
 from ..result import OpacityResult, make_result
 from ..solve import solve
+from ..warning import OpacityWarning
 from .distance_map_values import PointValues
 
 #: The default points along each side: the most up to this many states, then fewer so that the time stays in seconds.
@@ -149,6 +148,9 @@ def distance_map(
     points: int | None = None,
     region: Any = None,
     norm: Norm = 2,
+    weights: Any = None,
+    secret: Any = None,
+    share: float | None = None,
     dual: bool = False,
     certify: bool = True,
     time_limit: float | None = 60,
@@ -175,7 +177,11 @@ def distance_map(
     region : optional
         Where the optimum is sought, as in `opacity_distance`. The values cover the whole window.
     norm, dual, certify, progress : optional
-        As in `opacity_distance`.
+        As in `opacity_distance`, but for ``norm="max"``.
+    weights : optional
+        As in `opacity_distance`, if each is the product of a weight for its row and one for its column.
+    secret, share : optional
+        Refused, as are `Parameters`: the values have a formula only without them.
     time_limit : float or None, optional
         Seconds for the whole call, of which the optimum may take half. None sets no limit.
 
@@ -227,21 +233,25 @@ def distance_map(
         SIDE.check(points)
     with blas_threads(sys), running_clock(time_limit, False) as clock, counting("distance map", 1, progress) as advance:
         half = Clock(clock.deadline - (time_limit or 0) / 2, lambda *state: advance(0))
-        question = pose(sys, mask, region=region, norm=norm, dual=dual, clock=half)
+        question = pose(
+            sys, mask, region=region, norm=norm, weights=weights, secret=secret, share=share, dual=dual, clock=half
+        )
+        _check_closed_form(question.problem)
         verdict = solve(question.problem, "auto", bool(certify), {})
-        result = make_result(question, verdict, certify=certify)
+        result = make_result(question, verdict)
         scaled = Scaled.of(question.problem)
         count = points or int(np.clip(MOST_POINTS * SMALL_PLANT / sys.nstates, FEWEST_POINTS, MOST_POINTS))
         window = _window(question, scaled, result.zero)
         x, y = (_grid(*(given or default), count) for given, default in zip(limits, window))
         heights, mirror = np.unique(abs(y), return_inverse=True)
-        dips = _dips(scaled, x, y)
+        values_at = PointValues(scaled)
+        dips = _dips(scaled.unit * np.append(scaled.fixed.zeros, values_at.zeros), x, y)
         wells = np.append(dips, [] if result.zero is None else [result.zero])
         wells = wells.real[(wells.imag == 0) & (wells.real >= x[0]) & (wells.real <= x[-1])]
         axis = np.union1d(_grid(x[0], x[-1], AXIS_DENSITY * (count - 1) + 1), wells)
 
         wanted = np.concatenate([dips, axis, (x + 1j * heights[:, None]).ravel()])
-        found, values_at, done = np.full(len(wanted), np.nan), PointValues(scaled), 0
+        found, done = np.full(len(wanted), np.nan), 0
         for part in chunks(len(wanted), values_at.entries):
             if clock.expired:
                 break
@@ -257,7 +267,7 @@ def distance_map(
         )
     at_dips, on_axis, upper = np.split(found, [len(dips), len(dips) + len(axis)])
     values = upper.reshape(len(heights), -1)[mirror]
-    dead = np.inf if scaled.zeros.everywhere else values_at.dead_input()
+    dead = np.inf if values_at.everywhere else values_at.dead_input()
     problem, feasible = question.problem, at_dips != np.inf
     off_axis = np.append(values[y != 0], at_dips[dips.imag != 0])
     return DistanceMap(
@@ -274,6 +284,22 @@ def distance_map(
         _region=problem.region,
         _axis_is_exact=problem.structure.is_rectangle,
     )
+
+
+def _check_closed_form(problem: Problem) -> None:
+    """Refuse the questions whose value at a point has no formula."""
+    refused = {
+        "a secret": problem.secret is not None,
+        "Parameters": problem.model is not None,
+        "norm='max'": problem.norm == "max",
+        "weights that are not products of a weight for each row and one for each column": problem.structure.weights
+        is not None,
+    }
+    for what in (what for what, asked in refused.items() if asked):
+        raise ValueError(
+            f"distance_map cannot take {what}: its values come from a formula for the spectral norm and any hidden "
+            "state. Call opacity_distance with region=s at the points that matter."
+        )
 
 
 def _limits(value: Any, name: str) -> tuple[float, float] | None:
@@ -306,9 +332,9 @@ def _grid(low: float, high: float, count: int) -> Array:
     return np.where(abs(grid) > RANK_TOLERANCE * (high - low), grid, 0.0)
 
 
-def _dips(scaled: Scaled, x: Array, y: Array) -> Array:
+def _dips(zeros: Array, x: Array, y: Array) -> Array:
     """Return the points of the window, and of the real axis under it, at which the value may drop alone."""
-    points = scaled.unit * np.unique(np.concatenate([scaled.fixed.zeros, scaled.zeros.zeros]).astype(complex))
+    points = np.unique(zeros.astype(complex))
     across = (points.imag == 0) | ((points.imag >= y[0]) & (points.imag <= y[-1]))
     return points[across & (points.real >= x[0]) & (points.real <= x[-1])]
 

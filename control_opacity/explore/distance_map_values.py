@@ -11,10 +11,11 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from .._typing import Array
-from ..linalg.kernel import RANK_TOLERANCE, Kernel
+from ..linalg.kernel import Kernel
 from ..linalg.real_value import Lift, ratio_of
-from ..linalg.stacks import TINY, groups, length
-from ..problem.scaled import Scaled
+from ..linalg.stacks import RANK_TOLERANCE, TINY, groups, length
+from ..problem.scaled import HUGE, Scaled
+from ..proof.hidden import Hidden
 
 #: An imaginary part below this share of its signal has under four digits, and so has a value that rests on it.
 FAINT = 1e-12
@@ -47,7 +48,13 @@ _GOLDEN = (3 - np.sqrt(5)) / 2
 
 
 class PointValues:
-    """The one-point distance of a problem's bounding rectangle, in the user's units."""
+    """The one-point distance of a problem's bounding rectangle, in the user's units.
+
+    Attributes
+    ----------
+    zeros, everywhere
+        The plant's own zeros in scaled units, and whether every s is as good as one.
+    """
 
     def __init__(self, scaled: Scaled) -> None:
         problem = scaled.problem
@@ -55,7 +62,8 @@ class PointValues:
         # The kernel is found for signals of like size, and their weights in the norm are applied afterwards.
         self._weights = 1 / length(E.T)[:, None], length(G)[:, None]
         self._kernel = Kernel.of(problem.S, problem.n, E / length(E.T), G / (length(G)[:, None] + TINY))
-        self._scaled = scaled
+        self._scaled, own = scaled, Hidden(problem.S, problem.n, exact_below=HUGE)
+        self.zeros, self.everywhere = own.zeros * own.system.unit, own.everywhere
         self.entries = 4 * self._kernel.S.shape[1] ** 2  # about how many numbers one point holds at a time
 
     def __call__(self, points: Array) -> Array:
@@ -67,7 +75,7 @@ class PointValues:
         for where, tolerance in ((special, RANK_AT_ZERO), (~special & scaled.fixed.everywhere, RANK_TOLERANCE)):
             for kind, s in ((points.imag == 0, points.real), (points.imag != 0, points)):
                 values[where & kind] = self._least(self._kernel, s[where & kind], tolerance)
-        values[_among(points, scaled.zeros.zeros) | scaled.zeros.everywhere] = 0
+        values[_among(points, self.zeros) | self.everywhere] = 0
         return values
 
     def dead_input(self) -> float:

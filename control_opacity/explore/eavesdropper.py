@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from .._typing import Array
 from ..blas_threads import blas_threads
 from ..plant import Locked, Plant, Signals
-from ..problem.entries import _positions
+from ..problem.entries import positions
 from ..problem.limits import SMOOTHER_NUMBERS
 from ..problem.run_checks import one_for_each, time_base, time_points
 from .eavesdropper_smoother import prior_deviations, smoothed_deviations
@@ -92,7 +92,7 @@ class EavesdropperResponse(Locked):
 
         count = len(self.state_labels)
         signals = Signals("state", count, dict(zip(self.state_labels, range(count))))
-        rows = _positions(slice(MOST_STATES) if states is None else states, signals)
+        rows = positions(slice(MOST_STATES) if states is None else states, signals)
         names, name = [self.state_labels[row] for row in rows], self.sysname if label is None else str(label)
         return plot_eavesdropper(self.time, self.error[rows], self.prior[rows], names, count, name, ax)
 

@@ -8,11 +8,11 @@ import scipy.linalg as sl
 from numpy.typing import ArrayLike
 
 from .._typing import Array
+from ..analysis import judged, trusted
 from ..linalg.hidden_motion import HiddenMotion
 from ..masking_runs import STILL, MaskingResponse, Motion, SecretRun, growth_rates, two_runs
 from ..plant import Plant
 from ..problem.run_checks import state_direction
-from ..recovery import hidden_motion
 
 __all__ = ["MaskingResponse", "masking_response"]  # released pickles look for the class here
 
@@ -96,7 +96,8 @@ def masking_response(
     """
     plant = Plant.of(sys)
     run = SecretRun.checked(plant, timepts, inputs, initial_state)
-    hidden = hidden_motion(plant, tol)
+    found = judged(plant.S, plant.n, tol)
+    hidden = found and trusted(found, HiddenMotion(found.system, found.basis))
     if hidden is None or not hidden.dimension:
         raise ValueError(
             "sys is not opaque, so its outputs determine its initial state; "

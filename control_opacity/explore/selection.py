@@ -14,7 +14,6 @@ import numpy as np
 
 from .._typing import Array, Norm
 from ..blas_threads import blas_threads
-from ..distance import OpacityWarning
 from ..plant import Locked, Plant, block_of
 from ..problem.affine import Affine
 from ..problem.checks import check_count, check_switch
@@ -23,14 +22,15 @@ from ..problem.problem import Clock, Verdict
 from ..problem.question import Question, pose
 from ..problem.scaled import Scaled
 from ..progress import counting, running_clock
+from ..proof.verify import NOTHING
 from ..report import norm_name
 from ..result import OpacityResult, make_result
-from ..search.finish import EQUAL
 from ..solve import solve
-from .selection_search import NOTHING, Choice, SubsetSearch, restricted
+from ..warning import OpacityWarning
+from .selection_search import Choice, EntrySearch, SubsetSearch, restricted
 
-#: An entry as a mask takes it: the block, and the labels of its row and column.
-Entry = tuple[str, str | int, str | int]
+#: An entry as a mask takes it: the block, and the labels of its row and column. Or a parameter's name.
+Entry = tuple[str, str | int, str | int] | str
 
 #: The share of the time limit that the problem with every candidate free may take.
 WHOLE_SHARE = 0.25
@@ -46,7 +46,8 @@ class EntrySelection(Locked):
     Attributes
     ----------
     entries : tuple of tuple
-        The chosen entries as ``(block, row label, column label)``, which serve as a mask.
+        The chosen entries as ``(block, row label, column label)``, which serve as a mask; or the
+        names of the chosen `Parameters`.
         They are fewer than the budget where more did not help, and none where there is no answer.
     results : tuple of OpacityResult
         The answer with those entries free. Its own bound and certificate speak of those
@@ -119,9 +120,10 @@ class EntrySelection(Locked):
             for count, (result, bound, entries) in enumerate(zip(self.results, self.lower_bounds, self.entries))
         ]
         whole = self.all_free
-        title = f"Which entries of {whole._plant.name} to free{' (transposed)' * whole.dual}"
+        what = "Parameters" if whole._costs == "parameters" else "Entries"
+        title = f"Which {what.lower()} of {whole._plant.name} to free{' (transposed)' * whole.dual}"
         return plot_selection(
-            budgets, Budget(whole.status, whole.distance, whole.lower_bound), title, norm_name(whole._summary), ax
+            budgets, Budget(whole.status, whole.distance, whole.lower_bound), title, norm_name(whole._summary), ax, what
         )
 
 
@@ -131,7 +133,7 @@ def _value(result: OpacityResult) -> str:
 
 def entry_name(entry: Entry) -> str:
     """Return an entry as a result prints it."""
-    return "{}[{}, {}]".format(*entry)
+    return entry if isinstance(entry, str) else "{}[{}, {}]".format(*entry)
 
 
 def select_entries(
@@ -141,6 +143,9 @@ def select_entries(
     *,
     region: Any = None,
     norm: Norm = 2,
+    weights: Any = None,
+    secret: Any = None,
+    share: float | None = None,
     dual: bool = False,
     max_subsets: int = 100,
     certify: bool = True,
@@ -162,7 +167,8 @@ def select_entries(
     candidates : optional
         The entries to choose from, as any mask of `opacity_distance` but a `Structured`
         or an `Affine`. By default every entry, except that a D which is zero stays zero.
-    region, norm, dual : optional
+        With `Parameters`, the choice is among its parameters.
+    region, norm, weights, secret, share, dual : optional
         As in `opacity_distance`.
     max_subsets : int, optional
         A budget with at most this many subsets has them all searched.
@@ -217,7 +223,7 @@ def select_entries(
     if isinstance(candidates, Structured | Affine):
         raise TypeError(
             f"candidates must be single entries, which the parameters of a mask of type {type(candidates).__name__} "
-            "are not; pass block letters, 'nonzero', a 0/1 array or a list of (block, rows, columns)"
+            "are not; pass block letters, 'nonzero', a 0/1 array, a list of (block, rows, columns) or Parameters"
         )
     with (
         blas_threads(sys),
@@ -225,7 +231,17 @@ def select_entries(
         counting("choosing entries", 3 * k, progress) as advance,
     ):
         clock = replace(clock, listener=lambda *state: advance(0))
-        question = pose(sys, candidates, region=region, norm=norm, dual=dual, clock=clock)
+        question = pose(
+            sys,
+            candidates,
+            region=region,
+            norm=norm,
+            weights=weights,
+            secret=secret,
+            share=share,
+            dual=dual,
+            clock=clock,
+        )
         problem = question.problem
         if k > problem.structure.size:
             raise ValueError(f"k is {k}, but there are only {problem.structure.size} candidates; lower k or add some")
@@ -236,8 +252,9 @@ def select_entries(
             choices, bounds = [Choice((), whole)] * (k + 1), np.full(k + 1, whole.lower_bound)
             exhaustive = np.ones(k + 1, bool)
         else:
-            search = SubsetSearch(Scaled.of(problem), whole)
-            bounds, exhaustive = _search(search, whole, int(k), max_subsets, bool(certify), advance)
+            with np.errstate(all="ignore"):
+                search = (EntrySearch if problem.model is None else SubsetSearch)(Scaled.of(problem), whole)
+                bounds, exhaustive = _search(search, whole, int(k), max_subsets, bool(certify), advance)
             choices = [search.best(count) for count in range(k + 1)]
             timed_out |= search.cut_short
     if timed_out or clock.expired:
@@ -247,7 +264,7 @@ def select_entries(
             OpacityWarning,
             stacklevel=2,
         )
-    return _selection(question, whole, choices, bounds, exhaustive, certify)
+    return _selection(question, whole, choices, bounds, exhaustive)
 
 
 def _search(
@@ -288,37 +305,38 @@ def _search(
 
 
 def _selection(
-    question: Question, whole: Verdict, choices: list[Choice], bounds: Array, exhaustive: Array, certify: bool
+    question: Question, whole: Verdict, choices: list[Choice], bounds: Array, exhaustive: Array
 ) -> EntrySelection:
     """Put the choices into the user's terms."""
     problem, plant = question.problem, question.plant
     distances = np.array([verdict.distance for _, verdict in choices])
-    # A bound lies above a verified answer by rounding, or else by a rank decision that the answer refutes.
-    bounds = np.where(bounds <= (1 + EQUAL) * distances, np.minimum(bounds, distances), 0.0)
+    bounds = np.minimum(bounds, distances)
     entries, results = [], []
     for count, (subset, verdict) in enumerate(choices):
-        free = np.zeros(plant.S.shape, bool)
+        names: tuple[Entry, ...] = ()
         if subset:
             part = restricted(problem, subset)
-            free = part.structure.delta(np.ones(len(subset))) != 0
-            free = free.T if question.dual else free
+            free = question.oriented(part.structure.E @ part.structure.pattern @ part.structure.G != 0)
+            names = tuple(
+                part.model.names if part.model else (_entry(plant, *place) for place in np.argwhere(free).tolist())
+            )
             verdict = replace(verdict, lower_bound=max(verdict.lower_bound, bounds[count]))
-            result = make_result(Question(part, plant, entry_layout(free), question.dual), verdict, certify=certify)
+            result = make_result(replace(question, problem=part, layout=entry_layout(free)), verdict)
         elif verdict is NOTHING:
             result = _no_answer(question, count, bounds[count])
         else:
-            result = make_result(question, verdict, certify=certify)
-        entries.append(tuple(_entry(plant, row, column) for row, column in np.argwhere(free).tolist()))
+            result = make_result(question, verdict)
+        entries.append(names)
         results.append(result)
     certified = bounds >= (1 - problem.rtol) * distances
-    all_free = make_result(question, whole, certify=certify)
+    all_free = make_result(question, whole)
     return EntrySelection(tuple(entries), tuple(results), distances, bounds, certified, exhaustive, all_free)
 
 
 def _no_answer(question: Question, count: int, bound: float) -> OpacityResult:
     """Return the result for a budget at which no subset has an answer."""
     result = make_result(question, replace(NOTHING, lower_bound=bound))
-    advice = "Allow more entries, other candidates or a wider region."
+    advice = "Allow more of them, other candidates or a wider region."
     if bound == np.inf:
         message = f"No choice of {count} of the candidates can make the plant opaque. {advice}"
         return replace(result, status="infeasible", certified=True, message=message)

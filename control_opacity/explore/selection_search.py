@@ -14,17 +14,15 @@ from .._typing import Array
 from ..problem.problem import Problem, Verdict
 from ..problem.scaled import Scaled
 from ..problem.structure import Structure
-from ..proof.bound import lower_bound
-from ..proof.infeasible import fixed_rows_forbid
-from ..proof.verify import verify
-from ..search.auto import settled, with_bound
-from ..search.descent import Candidate, favourites
+from ..proof.infeasible import FixedRows
+from ..proof.verify import NOTHING
+from ..search.descent import favourites
 from ..search.finish import EQUAL, finished
 from ..search.first_order import first_order_starts
-from ..search.incumbent import NEAR, Incumbent
+from ..search.incumbent import Incumbent
 from ..search.search import race, tall
-from ..search.seeds import seed_points
 from ..search.starts import starts_at
+from ..solve import below
 from .selection_proposals import Linearisation, Proposal, Subset
 
 #: The zeros about which sets are built from nothing, and the best sets that are grown and swapped.
@@ -39,8 +37,6 @@ FINALISTS = 3
 #: A count is shown infeasible through the rows that it can touch, if there are at most this many choices of them.
 MOST_ROW_SETS = 2_000
 
-NOTHING = Verdict("not_found", cause="no_candidate")
-
 
 class Choice(NamedTuple):
     """A set of entries, and the verified answer with those free."""
@@ -51,41 +47,17 @@ class Choice(NamedTuple):
 
 def restricted(problem: Problem, subset: Subset) -> Problem:
     """Return the problem in which only these of the entries are free."""
-    structure = problem.structure
-    places = (side[list(subset)] for side in np.nonzero(structure.pattern))
-    (rows, i), (columns, j) = (np.unique(side, return_inverse=True) for side in places)
-    pattern = np.zeros((len(rows), len(columns)), bool)
-    pattern[i, j] = True
-    return replace(problem, structure=Structure(structure.E[:, rows], structure.G[columns], pattern))
+    return problem.subset(np.array(subset))
 
 
 class SubsetSearch:
-    """What is known about the subsets of a problem's entries."""
+    """What is known about the subsets of a problem's parameters. Each set is searched on its own."""
 
     def __init__(self, scaled: Scaled, whole: Verdict) -> None:
         self.scaled, self.size, self._clock = scaled, scaled.problem.structure.size, scaled.problem.clock
-        self.cut_short = False
+        self.cut_short, self._whole = False, whole
         self._found: dict[Subset, Verdict] = {}
         self._searched: set[Subset] = set()
-        self._models: dict[tuple[Subset, float], Linearisation] = {}
-        self._tried: set[tuple[Subset, complex]] = set()
-        region = scaled.problem.region
-        if scaled.only_points is None and region.radius == np.inf:
-            region = region.within(NEAR * abs(region.corners).max(initial=1))
-        self._near = tall(replace(scaled.problem, region=region))
-        seeds = seed_points(scaled, region)
-        if scaled.modes is not None and self._near.n < self._near.S.shape[1]:  # exact values would cost too much
-            starts = first_order_starts(self._near, scaled.modes, seeds, SEEDS)
-        else:
-            starts = starts_at(self._near, seeds, 1)
-        chosen = favourites(starts.promise, starts.s.imag != 0, starts.theta)[:SEEDS]
-        self._seeds = [
-            Linearisation(self._near, starts.theta[i], starts.s[i], starts.x[i])
-            for i in chosen
-            if not self._clock.expired
-        ]
-        if whole.status == "solved":
-            self._seeds.insert(0, self._model(Choice(tuple(range(self.size)), whole)))
 
     def best(self, count: int) -> Choice:
         """Return the best answer with at most `count` entries, and with no more than it needs."""
@@ -97,15 +69,83 @@ class SubsetSearch:
         return best
 
     def too_few(self, count: int) -> bool:
+        """Tell whether `count` parameters are shown not to be enough, whichever they are."""
+        return False
+
+    def beam(self, count: int) -> None:
+        """Search the set that moves most in the whole answer, and the best smaller set with one more of those."""
+        sizes = np.zeros(self.size) if self._whole.theta is None else abs(self._whole.theta)
+        order = np.argsort(-sizes, kind="stable").tolist()
+        base = next((choice.subset for choice in self._leaders(count - 1)), tuple(order[: count - 1]))
+        grown = [(*base, index) for index in order if index not in base][:TRIALS]
+        for subset in (order[:count], *grown):
+            self._settle(tuple(sorted(subset)), self.best(count).verdict.distance, prove=False)
+
+    def enumerate(self, count: int) -> Iterator[float]:
+        """Search every set of `count` entries for a better answer, and yield each one's share of the work."""
+        for subset in combinations(range(self.size), count):
+            if self._clock.expired:
+                return
+            self._settle(subset, self.best(count).verdict.distance, prove=False)
+            yield 1 / comb(self.size, count)
+
+    def covered(self, count: int) -> bool:
+        """Tell whether every set of `count` entries has been searched."""
+        return sum(len(subset) == count for subset in self._searched) == comb(self.size, count)
+
+    def bound(self, subset: Subset, level: float) -> float:
+        """Return a lower bound for one set. The proof aims no higher than `level`, and may find a better answer."""
+        if self._found.get(subset, NOTHING).lower_bound < (1 - self.scaled.problem.rtol) * level:
+            self._settle(subset, level, prove=True)
+        return self._found.get(subset, NOTHING).lower_bound
+
+    def _settle(self, subset: Subset, level: float, prove: bool) -> None:
+        """Search the whole region for an answer below `level` with this set free, or prove that there is none."""
+        if self._clock.expired or (subset in self._searched and not prove):
+            return
+        known = self._found.get(subset, NOTHING)
+        verdict = below(restricted(self.scaled.original, subset), known, level, prove)
+        self.cut_short |= verdict.timed_out
+        self._found[subset] = verdict
+        if not self._clock.expired:
+            self._searched.add(subset)
+
+    def _leaders(self, count: int) -> list[Choice]:
+        """Return the sets of `count` entries that have an answer, best first, and of equal ones the attained."""
+        choices = (Choice(*item) for item in self._found.items() if len(item[0]) == count and item[1].distance < np.inf)
+        return sorted(choices, key=lambda choice: choice.verdict.distance * (1 + EQUAL * (choice.verdict.zero is None)))
+
+
+class EntrySearch(SubsetSearch):
+    """The same for single entries, whose first-order effects propose the sets."""
+
+    def __init__(self, scaled: Scaled, whole: Verdict) -> None:
+        super().__init__(scaled, whole)
+        self._models: dict[tuple[Subset, float], Linearisation] = {}
+        self._tried: set[tuple[Subset, complex]] = set()
+        usual = Incumbent(scaled)
+        self._near = tall(usual.near)
+        if scaled.modes is not None and self._near.n < self._near.S.shape[1]:  # exact values would cost too much
+            starts = first_order_starts(self._near, scaled.modes, usual.seeds, SEEDS)
+        else:
+            starts = starts_at(self._near, usual.seeds, 1)
+        chosen = favourites(starts.promise, starts.s.imag != 0, starts.theta)[:SEEDS]
+        self._seeds = [
+            Linearisation(self._near, starts.theta[i], starts.s[i], starts.x[i])
+            for i in chosen
+            if not self._clock.expired
+        ]
+        if whole.status == "solved":
+            self._seeds.insert(0, self._model(Choice(tuple(range(self.size)), whole)))
+
+    def too_few(self, count: int) -> bool:
         """Tell whether the fixed rows rule out every zero, whichever rows `count` entries may lie in."""
         problem = self.scaled.original
         E, G = problem.structure.E, problem.structure.G
         count = min(count, E.shape[1])
         return comb(E.shape[1], count) <= MOST_ROW_SETS and all(
             not self._clock.expired
-            and fixed_rows_forbid(
-                Scaled.of(replace(problem, structure=Structure(E[:, rows], G, np.ones((count, len(G)), bool))))
-            )
+            and FixedRows(replace(problem, structure=Structure(E[:, rows], G, np.ones((count, len(G)), bool)))).forbid()
             for rows in combinations(range(E.shape[1]), count)
         )
 
@@ -134,49 +174,6 @@ class SubsetSearch:
             self._trials([self._swaps(choice) for choice in leaders])
             if self._leaders(count)[0].verdict.distance >= (1 - EQUAL) * leaders[0].verdict.distance:
                 return
-
-    def enumerate(self, count: int) -> Iterator[float]:
-        """Search every set of `count` entries for a better answer, and yield each one's share of the work."""
-        for subset in combinations(range(self.size), count):
-            if self._clock.expired:
-                return
-            self._settle(subset, self.best(count).verdict.distance, prove=False)
-            yield 1 / comb(self.size, count)
-
-    def covered(self, count: int) -> bool:
-        """Tell whether every set of `count` entries has been searched."""
-        return sum(len(subset) == count for subset in self._searched) == comb(self.size, count)
-
-    def bound(self, subset: Subset, level: float) -> float:
-        """Return a lower bound for one set. The proof aims no higher than `level`, and may find a better answer."""
-        if self._found.get(subset, NOTHING).lower_bound < (1 - self.scaled.problem.rtol) * level:
-            self._settle(subset, level, prove=True)
-        return self._found.get(subset, NOTHING).lower_bound
-
-    def _settle(self, subset: Subset, level: float, prove: bool) -> None:
-        """Search the whole region for an answer below `level` with this set free, or prove that there is none."""
-        if self._clock.expired or (subset in self._searched and not prove):
-            return
-        scaled, known = Scaled.of(restricted(self.scaled.original, subset)), self._found.get(subset, NOTHING)
-        # An answer is verified, so only a set without one can be ruled out.
-        if (verdict := settled(scaled) if known is NOTHING else None) is None:
-            start = known if known.distance <= level else replace(NOTHING, distance=level)
-            best = Incumbent(scaled, start)
-            if not prove:
-                best.explore()
-            bound = lower_bound(scaled, best) if prove else None
-            verdict = known if best.verdict is start else best.verdict
-            if bound is not None:
-                verdict = with_bound(scaled, verdict, bound)
-                self.cut_short |= bound.cut_short
-        self._found[subset] = verdict
-        if not self._clock.expired:
-            self._searched.add(subset)
-
-    def _leaders(self, count: int) -> list[Choice]:
-        """Return the sets of `count` entries that have an answer, best first, and of equal ones the attained."""
-        choices = (Choice(*item) for item in self._found.items() if len(item[0]) == count and item[1].distance < np.inf)
-        return sorted(choices, key=lambda choice: choice.verdict.distance * (1 + EQUAL * (choice.verdict.zero is None)))
 
     def _model(self, choice: Choice) -> Linearisation:
         """Return the linearisation about an answer or, if it is unattained, about the best seed."""
@@ -218,15 +215,9 @@ class SubsetSearch:
         level = min([self._found.get(subset, NOTHING).distance, *rivals]) * (1 - EQUAL) / self.scaled.gain
         problem = restricted(self._near, subset)
         for candidate in race(problem, theta, s, x, level):
-            if candidate.cost < level and (verdict := self._verified(problem, subset, candidate)):
-                self._found[subset] = verdict
-                return
-
-    def _verified(self, problem: Problem, subset: Subset, candidate: Candidate) -> Verdict | None:
-        scaled = self.scaled
-        for version in finished(problem, candidate):
-            s = complex(scaled.original.region.nearest(complex(version.s.real, abs(version.s.imag)) * scaled.unit))
-            verdict = verify(scaled, self._padded(subset, version.theta * scaled.gain), s)
-            if verdict.theta is not None:
-                return replace(verdict, theta=verdict.theta[list(subset)])
-        return None
+            kept = np.isin(np.arange(self.size), subset)
+            if candidate.cost < level:
+                whole = candidate._replace(theta=self._padded(subset, candidate.theta), z=np.zeros(0))
+                if (verdict := finished(self.scaled, self._near, whole, kept)).theta is not None:
+                    self._found[subset] = replace(verdict, theta=verdict.theta[kept])
+                    return

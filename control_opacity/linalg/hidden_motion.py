@@ -18,22 +18,15 @@ class HiddenMotion:
     A hidden state is given by its coordinates in an orthonormal basis of those.
     """
 
-    def __init__(self, S: Array, n: int, tol: float | None) -> None:
-        self._system = Equilibrated(S, n, tol)
-        self._basis = np.linalg.qr(self._system.modes()[0].vectors[:n])[0]
-        self._scales = self._system.cols[:n]
+    def __init__(self, system: Equilibrated, basis: Array) -> None:
+        self._system, self._basis = system, basis
+        self._scales = self._system.cols[: system.n]
         self._angle = subspace_tolerance(self._system.tol)
 
     @property
     def dimension(self) -> int:
         """The dimension of the subspace."""
         return self._basis.shape[1]
-
-    @property
-    def moved(self) -> Array:
-        """For each state, whether some hidden motion changes it."""
-        moved: Array = np.linalg.norm(self._basis, axis=1) > self._angle
-        return moved
 
     def coordinates(self, state: Array, rounding: Array | float = 0.0) -> Array | None:
         """Return the coordinates of a state whose entries are known to within `rounding`, or None if it shows."""

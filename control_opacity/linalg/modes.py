@@ -9,7 +9,7 @@ import numpy as np
 import scipy.linalg as sl
 
 from .._typing import Array
-from .stacks import ROUNDING, TINY, chunks, length, norm_bound, pencil
+from .stacks import EPS, ROUNDING, TINY, chunks, length, norm_bound, pencil
 
 #: An eigenvalue with a larger condition number is left in the core: the modal sum would cancel too many digits.
 WORST_CONDITION = 1e4
@@ -57,14 +57,20 @@ class Modes:
         return float(inverse), float(inverse * (length(residual, (0, 1)) + 2 * rounding * norm_bound(self.A)))
 
     def resolve(self, s: Array, B: Array, transposed: bool = False) -> Array:
-        """Return ``inv(s I - modal form) @ B`` for each s, in modal coordinates. B may differ from point to point."""
+        """Return ``inv(s I - modal form) @ B`` for each s, in modal coordinates. B may differ from point to point.
+
+        A column that has no digit left, since s is as good as a pole, comes back as zero.
+        """
         size, B = len(self.core), np.broadcast_to(B, (len(s), *B.shape[-2:]))
         X = np.empty(B.shape, complex)
         X[:, size:] = B[:, size:] / (s[:, None] - self.poles)[..., None]
         for part in chunks(len(s) * bool(size), size**2):
             shifted = -pencil(self.core.T if transposed else self.core, size, s[part])
-            X[part, :size] = np.linalg.solve(shifted, B[part, :size])
-        return X
+            try:
+                X[part, :size] = np.linalg.solve(shifted, B[part, :size])
+            except np.linalg.LinAlgError:  # a defective pole is singular to rounding over a whole area
+                X[part, :size] = np.nan
+        return np.where((abs(X) < 1 / EPS**2).all(1, keepdims=True), X, 0)
 
 
 def _inverse(V: Array) -> Array:

@@ -116,7 +116,7 @@ def best_scaling(F: Array, signs: Array, steps: int, least: float = SMALL_G) -> 
     def balance(log_g: Array) -> Array:  # tilted, so that a plateau yields its largest g
         return lift.second_eigenvalue(np.exp(log_g)) - TILT * (least * np.exp(-log_g) - 1e-4 * log_g)
 
-    log_g, best = _maximise(balance, np.full(len(F), np.log(least)), np.zeros(len(F)), steps)
+    log_g, best = maximise(balance, np.full(len(F), np.log(least)), np.zeros(len(F)), steps)
     return ratio_of(best), np.exp(log_g)
 
 
@@ -133,16 +133,6 @@ def _by_subspaces(F: Array, signs: Array, steps: int, least: float) -> tuple[Arr
 def _weights(signs: Array, ratio: Array) -> Array:
     """Return the weights of the form for the norm `ratio`, or for as large a one as they can resolve."""
     return np.where(signs > 0, 1, -(np.minimum(ratio, 1e4)[:, None] ** 2))
-
-
-def robust_scaling(F: Array, signs: Array, least: Array, steps: int) -> Array:
-    """Return the g, not below `least`, at which the form's second eigenvalue is largest.
-
-    Beside a curve of feasible points the best bound needs a tiny g, and holds only in a tiny neighbourhood.
-    """
-    lift = Lift.of(F, signs, aligned=least.min() < SMALL_G)
-    log_g = _maximise(lambda x: lift.second_eigenvalue(np.exp(x), FAINT), np.zeros(len(F)), np.log(least), steps)[0]
-    return np.exp(log_g)
 
 
 def ratio_of(balance: Array) -> Array:
@@ -179,7 +169,7 @@ def _norms(w: Array, z: Array) -> Array:
     return (aa + bb) / 2 + np.hypot((aa - bb) / 2, ab)
 
 
-def _maximise(function: Callable[[Array], Array], low: Array, high: Array, steps: int) -> tuple[Array, Array]:
+def maximise(function: Callable[[Array], Array], low: Array, high: Array, steps: int) -> tuple[Array, Array]:
     """Maximise a stack of unimodal functions, and return the arguments and values."""
     point = low + _GOLDEN * (high - low)
     value = function(point)

@@ -93,15 +93,12 @@ class TriangularPencil:
 
 @dataclass(frozen=True)
 class Transfer:
-    """The transfer matrix G at one point, and what its sensitivity to the data is made of.
+    """The transfer matrix G at one point, and its sensitivity to the data.
 
-    A change dS of the system matrix changes G by ``Y @ dS @ X``. A relative change of each
-    entry, the rounding errors of the elimination included, changes it in proportion to `bound`.
+    A relative change of each entry, the rounding errors of the elimination included, changes G in proportion to `bound`.
     """
 
     G: Array
-    X: Array
-    Y: Array
     bound: Array
 
     @classmethod
@@ -122,7 +119,7 @@ class Transfer:
         effect = size @ abs(X)
         filled = blas.dtrmm(1, factors, blas.dtrmm(1, factors, abs(X[:n])), lower=1, diag=1)
         effect[:n] += lapack.dlaswp(filled, pivots, inc=-1)
-        return cls(M[n:] @ X, X, Y, abs(Y) @ effect)
+        return cls(M[n:] @ X, abs(Y) @ effect)
 
     def entrywise_rank(self, tol: float) -> int:
         """Return the rank that survives a relative change of each entry by tol, which keeps zero entries zero."""
@@ -130,10 +127,4 @@ class Transfer:
         for _ in range(2):
             scale = np.maximum(bound.max(axis=0), np.finfo(float).tiny)
             G, bound = (G / scale).T, (bound / scale).T
-        return int((np.linalg.svd(G, compute_uv=False) > tol).sum())
-
-    def normwise_rank(self, tol: float) -> int:
-        """Return the rank that survives any change of the data by tol."""
-        right, left = (np.asarray(np.linalg.qr(M, "r")) for M in (self.X, self.Y.T))
-        G = np.linalg.solve(left.T, np.linalg.solve(right.T, self.G.T).T)
         return int((np.linalg.svd(G, compute_uv=False) > tol).sum())

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
+import scipy.linalg as sl
 
 from .._typing import Array
 
@@ -13,11 +15,43 @@ EPS = float(np.finfo(float).eps)
 #: The relative error that a proof allows for in each entry of the data, and in each product with it.
 ROUNDING = 4 * EPS
 
+#: In equilibrated data, a singular value this far below the largest is rounding error.
+RANK_TOLERANCE = 50 * EPS
+
+#: A point with no relation to any plant, at which a pencil has its normal rank.
+GENERIC_POINT = 1.3371 + 2.7457j
+
 #: Added to denominators that may vanish. Its square is still a normal number.
 TINY = 1e-150
 
+#: Above this, a sum of products has lost nothing to underflow.
+SMALLEST = 1e-290
+
 #: The number of matrix entries that one stacked call may hold, which bounds memory and keeps the clock in view.
 CHUNK_ENTRIES = 400_000
+
+
+#: Below this size, one stacked call of a general routine beats a call of the special one for each matrix.
+SMALL_MATRIX = 8
+
+#: A named tuple of arrays that all have one row for each member.
+Stack = TypeVar("Stack", bound=Any)
+
+
+def take(stack: Stack, where: Array | slice) -> Stack:
+    """Return some members of a stack."""
+    return type(stack)(*(part[where] for part in stack))
+
+
+def joined(stacks: Sequence[Stack]) -> Stack:
+    """Return the members of several stacks as one."""
+    return type(stacks[0])(*map(np.concatenate, zip(*stacks)))
+
+
+def put(stack: Stack, where: Array, members: Stack) -> None:
+    """Replace some members of a stack in place."""
+    for part, new in zip(stack, members):
+        part[where] = new
 
 
 def adjoint(M: Array) -> Array:
@@ -33,6 +67,44 @@ def times(M: Array, v: Array) -> Array:
 def length(M: Array, axis: int | tuple[int, int] = -1) -> Array:
     """Return Euclidean or Frobenius norms, with less overhead than `numpy.linalg.norm`."""
     return np.sqrt(np.add.reduce((M * M.conj()).real if M.dtype.kind == "c" else M * M, axis))
+
+
+def svd(M: Array, full: bool) -> tuple[Array, Array, Array]:
+    """Decompose one matrix. Where LAPACK's quick method does not converge, its slow one does."""
+    try:
+        U, sigma, Vh = np.linalg.svd(M, full)
+    except np.linalg.LinAlgError:
+        U, sigma, Vh = sl.svd(M, full, check_finite=False, lapack_driver="gesvd")
+    return U, sigma, Vh
+
+
+def triangular_inverse(R: Array) -> Array:
+    """Invert upper triangular matrices. A pivot that is rounding error is raised to that level."""
+    R = R.copy()
+    pivots = np.einsum("...ii->...i", R)
+    least = EPS * length(R, -2) + TINY
+    pivots[...] = np.where(abs(pivots) > least, pivots, least)
+    if R.shape[-1] < SMALL_MATRIX:
+        return np.linalg.inv(R)
+    invert = sl.get_lapack_funcs("trtri", (R,))
+    return np.array([invert(M)[0] for M in R.reshape(-1, *R.shape[-2:])]).reshape(R.shape)
+
+
+def inverse_factor(M: Array) -> Array:
+    """Return the triangular matrices that make the columns of M orthonormal, or nearly if they are dependent."""
+    missing = M.shape[-1] - M.shape[-2]
+    return triangular_inverse(
+        np.linalg.qr(np.pad(M, [(0, 0)] * (M.ndim - 2) + [(0, missing), (0, 0)]) if missing > 0 else M, "r")
+    )
+
+
+def independent_columns(M: Array, tolerance: float = RANK_TOLERANCE) -> tuple[Array, int]:
+    """Return the columns in order of their independence, and how many count, whatever the scales of M."""
+    if not M.size:
+        return np.arange(M.shape[1]), 0
+    M = M / (abs(M).max(1, keepdims=True) + SMALLEST)
+    R, order = sl.qr(M / (length(M.T) + TINY), mode="r", pivoting=True, check_finite=False)
+    return order, int((abs(R.diagonal()) > tolerance).sum())
 
 
 def norm_bound(M: Array) -> float:

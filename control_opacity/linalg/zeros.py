@@ -1,4 +1,4 @@
-"""Invariant zeros and the weakly unobservable subspace of a system matrix.
+"""Guesses at the invariant zeros and the weakly unobservable subspace of a system matrix, in floating point.
 
 Rank decisions alone miss the zeros of a tall system that hold only to rounding. So the
 system is squared down, where zeros are eigenvalues and survive rounding, and the residual
@@ -16,21 +16,17 @@ from scipy.linalg import lapack
 from .._typing import Array
 from .residual import Transfer, TriangularPencil, least_singular_vector, pencil_at
 from .scaling import equilibrate
-from .squaring import Squared, square_down, staircase, zero_dynamics
-from .stacks import EPS
+from .squaring import Squared, square_down, zero_dynamics
+from .stacks import EPS, independent_columns
 
 #: The default tolerance is this times the root of the pencil's size: well above the rounding
 #: errors of the data and of the reductions together.
 TOLERANCE = 200 * EPS
 #: An eigenvector with a larger residual than this many tolerances is no zero's, however ill conditioned.
 DOUBT = 1e8
-#: A residual shows a zero only if it is this many tolerances at other points nearby.
-CONTRAST = 30.0
-#: How far those points are, relative to the larger of |s| and the size of A. A multiple
-#: zero needs the far ones, and a stiff plant or a long chain the near ones.
+#: How far from a zero the transfer matrix is sampled, relative to the larger of |s| and the size of A.
+#: A multiple zero needs the far points, and a stiff plant or a long chain the near ones.
 OFFSETS = (1e-1, 1.0, 1e-2, 1e-3, 1e-4, 1e-6)
-#: The relative distance within which two computations of a zero, perhaps a multiple one, agree.
-AGREEMENT = 1e-3
 #: A zero is far if it lies beyond this many times the size of A.
 FAR = 2.0
 #: How often a system is squared down at most. Fewer than one draw in a hundred is unlucky.
@@ -64,58 +60,6 @@ def default_tolerance(S: Array) -> float:
 def subspace_tolerance(tol: float) -> float:
     """Return the angle within which a direction counts as hidden: a change by tol can turn a double zero's so far."""
     return float(np.sqrt(tol))
-
-
-def zero_structure(S: Array, n: int, tol: float | None = None) -> ZeroStructure:
-    """Return the zeros of the system matrix S, which has n states."""
-    system = Equilibrated(S, n, tol)
-    modes, *dual = system.modes(with_dual=True)
-    zeros = modes.zeros.copy()
-    for other in dual:
-        zeros[np.isnan(other.zeros[_pair(modes.candidates, other.candidates)])] = np.nan
-    upper = zeros[zeros.imag > 0]
-    zeros = np.concatenate([zeros[np.isfinite(zeros) & (zeros.imag == 0)].real, upper, upper.conj()])
-    return ZeroStructure(np.sort(zeros) * system.unit, bool(dual), np.sort(modes.candidates) * system.unit)
-
-
-def has_zeros_everywhere(S: Array, n: int) -> bool:
-    """Return `ZeroStructure.everywhere`, which needs no eigenvalues."""
-    system = Equilibrated(S, n, None)
-    return square_down(system.S, n, system.tol).surplus_inputs
-
-
-def has_zero(S: Array, n: int, tol: float | None = None) -> bool:
-    """Return whether the weakly unobservable subspace is non-trivial."""
-    system = Equilibrated(S, n, tol)
-    squared = square_down(system.S, n, system.tol)
-    return squared.surplus_inputs or bool(SquareZeros(system.S, squared, system.tol).unseen.any())
-
-
-def subspace_basis(S: Array, n: int, tol: float | None = None) -> Array:
-    """Return an orthonormal basis of the weakly unobservable subspace."""
-    system = Equilibrated(S, n, tol)
-    V = system.modes()[0].vectors[:n]
-    if not V.size:
-        return V
-    # With its rows sorted by size and its columns pivoted, QR is accurate in every row.
-    scales = system.cols[:n]
-    order = np.argsort(-scales, kind="stable")
-    basis: Array = sl.qr((scales[:, None] / scales.max() * V)[order], mode="economic", pivoting=True)[0]
-    return basis[np.argsort(order)]
-
-
-def kernel_vector(S: Array, n: int, s: complex) -> tuple[Array, float]:
-    """Return the unit vector ``[x; u]`` nearest to the kernel of ``S - s P``, and its equilibrated residual.
-
-    Dead inputs take no part, so x is not zero if the residual is small. The vector is real if s is.
-    """
-    system = Equilibrated(S, n, None)
-    M = pencil_at(system.S, n, complex(s) / system.unit)
-    vector = least_singular_vector(M)
-    residual = float(np.linalg.norm(M @ vector))
-    vector = system.unscaled(vector)
-    vector /= vector[abs(vector).argmax()]
-    return vector / np.linalg.norm(vector), residual
 
 
 class SquareZeros:
@@ -168,7 +112,7 @@ class SquareZeros:
         if self.unseen.all() or not self.unseen.any():
             return dynamics.Z[:, self.unseen]
         T, _, real, imaginary, Q, _, _ = lapack.dgees(lambda *_: 0, dynamics.M)
-        select = self.unseen[_pair(dynamics.zeros(real + 1j * imaginary), self.candidates)]
+        select = self.unseen[pair(dynamics.zeros(real + 1j * imaginary), self.candidates)]
         _, Q, _, _, count, _, _, _ = lapack.dtrsen(select, T, Q, job="N")
         return dynamics.Z @ Q[:, :count]
 
@@ -181,34 +125,69 @@ class SquareZeros:
 
 
 class Equilibrated:
-    """A system in well-scaled units, without inputs or outputs that are dead or repeat others."""
+    """A system in well-scaled units, without the inputs that are dead or repeat others.
 
-    def __init__(self, S: Array, n: int, tol: float | None) -> None:
+    Attributes
+    ----------
+    S : ndarray
+        Its zeros are the original's divided by `unit`.
+    cols : ndarray
+        The factors of the original's columns.
+    """
+
+    def __init__(self, S: Array, n: int, tol: float | None = None) -> None:
         self.n, self.tol = n, default_tolerance(S) if tol is None else max(tol, EPS)
         rows, self.cols, self.unit = equilibrate(S, n)
         S = rows[:, None] * S * self.cols
-        self._live = _live_columns(S, n, self.tol)
-        S = S[:, self._live]
-        self.S = S[_live_columns(S.T, n, self.tol)]
+        if tol is None:
+            order, rank = independent_columns(S[:, n:], self.tol)
+            self.live = np.concatenate([np.arange(n), n + np.sort(order[:rank])])
+        else:
+            self.live = _live_columns(S, n, self.tol)
+        self.S = S[:, self.live]
 
     def unscaled(self, vectors: Array) -> Array:
         """Return a vector ``[x; u]``, or one in each row, in the units and with all the inputs of the original."""
         full = np.zeros(vectors.shape[:-1] + self.cols.shape, vectors.dtype)
-        full[..., self._live] = vectors
+        full[..., self.live] = vectors
         return full * self.cols
 
-    def modes(self, with_dual: bool = False) -> list[SquareZeros]:
-        """Return the modes of the system and, if asked and it has surplus inputs, those of its transpose.
+    def kernel_vector(self, s: complex) -> Array:
+        """Return the unit vector nearest to the kernel at a scaled point. It is real if the point is."""
+        return least_singular_vector(pencil_at(self.S, self.n, complex(s)))
+
+    @cached_property
+    def _lean(self) -> Array:
+        """S without the outputs that are dead or repeat others."""
+        return self.S[_live_columns(self.S.T, self.n, self.tol)]
+
+    @cached_property
+    def everywhere(self) -> bool:
+        """`ZeroStructure.everywhere`, which needs no eigenvalues."""
+        return square_down(self._lean, self.n, self.tol).surplus_inputs
+
+    @cached_property
+    def structure(self) -> ZeroStructure:
+        """The zeros, in scaled units."""
+        modes, *dual = self.modes
+        zeros = modes.zeros.copy()
+        for other in dual:
+            zeros[np.isnan(other.zeros[pair(modes.candidates, other.candidates)])] = np.nan
+        return ZeroStructure(with_conjugates(zeros[np.isfinite(zeros)]), bool(dual), np.sort(modes.candidates))
+
+    @cached_property
+    def modes(self) -> list[SquareZeros]:
+        """The modes of the system and, if it has surplus inputs, those of its transpose.
 
         A random mode that lands beside a multiple zero is as faint as that zero, and passes for
         one. Together they leak, and the system is then squared down afresh.
         """
         draws: list[tuple[float, list[SquareZeros]]] = []
         for seed in range(DRAWS):
-            squared = square_down(self.S, self.n, self.tol, seed)
-            sides = [SquareZeros(self.S, squared, self.tol)]
-            if with_dual and squared.surplus_inputs:
-                sides.append(SquareZeros(self.S.T, squared.transposed(), self.tol))
+            squared = square_down(self._lean, self.n, self.tol, seed)
+            sides = [SquareZeros(self._lean, squared, self.tol)]
+            if squared.surplus_inputs:
+                sides.append(SquareZeros(self._lean.T, squared.transposed(), self.tol))
             if draws and not sides[0].unseen.any():
                 continue  # the first draw showed a zero, which a later one does not refute
             draws.append((max(side.leak for side in sides), sides))
@@ -230,15 +209,8 @@ def _live_columns(S: Array, n: int, tol: float) -> Array:
 def _artefacts(S: Array, squared: Squared, zeros: Array, tol: float) -> Array:
     """Tell which zeros are at infinity, and were brought in only by rounding errors."""
     n, rank = squared.n, squared.rank
-    # Where only exact zero entries keep the transfer matrix up, a residual proves nothing, but the staircase does.
-    artefacts = _beyond_horizon(S, n, rank, zeros, tol, entrywise=True)
-    if squared.surplus_outputs:
-        faint = np.flatnonzero(_beyond_horizon(S, n, rank, zeros, CONTRAST * tol, entrywise=False) & ~artefacts)
-        if faint.size:
-            exact = staircase(squared.tall if squared.surplus_inputs else S, n, tol).zeros()
-            gaps = abs(zeros[faint, None] - exact).min(axis=1, initial=np.inf)
-            artefacts[faint] = gaps > AGREEMENT * np.maximum(abs(zeros[faint]), AGREEMENT)
-    else:
+    artefacts = beyond_horizon(S, n, rank, zeros, tol)
+    if not squared.surplus_outputs:
         # Rounding errors in the staircase can pass for a Markov parameter. The determinant shows no dip at their zeros.
         square = squared.S[: n + rank, : n + rank]
         for far in sorted(zeros[(abs(zeros) > FAR) & (zeros.imag >= 0) & ~artefacts], key=abs, reverse=True):
@@ -254,21 +226,29 @@ def _determinant_dips(S: Array, n: int, s: complex) -> bool:
     return bool(here < aside - np.log(2))
 
 
-def _beyond_horizon(S: Array, n: int, rank: int, zeros: Array, tol: float, entrywise: bool) -> Array:
-    """Go inwards from the farthest zero, and mark those passed before the transfer matrix shows its rank."""
-    rank_of = Transfer.entrywise_rank if entrywise else Transfer.normwise_rank
+def beyond_horizon(S: Array, n: int, rank: int, zeros: Array, tol: float) -> Array:
+    """Go inwards from the farthest zero, and mark those passed before the transfer matrix shows its rank.
+
+    A relative change of each entry by `tol` moves these at will.
+    """
     beyond = np.zeros(len(zeros), bool)
     while (left := zeros[np.isfinite(zeros) & ~beyond]).size:
         far = left[abs(left).argmax()]
         for offset in OFFSETS:
             transfer = Transfer.at(S, n, complex(far.real, abs(far.imag) + offset * max(abs(far), 1)))
-            if transfer and rank_of(transfer, tol) >= rank:
+            if transfer and transfer.entrywise_rank(tol) >= rank:
                 return beyond
         beyond |= abs(zeros) >= abs(far) * (1 - OFFSETS[0])
     return beyond
 
 
-def _pair(first: Array, second: Array) -> Array:
+def with_conjugates(zeros: Array) -> Array:
+    """Return the real zeros, those above the axis and their conjugates, sorted."""
+    upper = zeros[zeros.imag > 0]
+    return np.sort(np.concatenate([zeros[zeros.imag == 0].real, upper, upper.conj()]))
+
+
+def pair(first: Array, second: Array) -> Array:
     """Match two computations of the same eigenvalues: ``second[result]`` is close to ``first``."""
     from scipy.optimize import linear_sum_assignment
 

@@ -10,7 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from .._typing import Array
-from ..linalg.zeros import zero_structure
 from ..plant import Plant
 from .axes import BESIDE, checked_axes, control_style, new_axes
 from .changes import MOST_PARAMETERS, ParameterChange, heat_map, parameter_bars
@@ -34,6 +33,8 @@ WIDTH, HEIGHT, ROW_HEIGHT, ROWS_HELD = 10, 4.6, 0.18, 18
 def plot_result(
     plant: Plant,
     delta: Array,
+    after: Plant,
+    zeros: tuple[Array, Array],
     zero: complex | None,
     title: str,
     stable: bool | None,
@@ -58,7 +59,7 @@ def plot_result(
             lines[0, 0] = heat_map(axes[0], plant, plant.effective(delta), percent)
         else:
             lines[0, 0] = parameter_bars(axes[0], parameters)
-        lines[0, 1] = _poles_and_zeros(axes[1], plant, plant.perturbed(delta), zero)
+        lines[0, 1] = _poles_and_zeros(axes[1], plant, after, zeros, zero)
         axes[1].set(title=_verdicts(stable, bounded_input), xlabel="Real", ylabel="Imaginary")
         legend = axes[1].legend(frameon=False, **BESIDE)
     return ct.ControlPlot(lines, axes, legend=legend)
@@ -73,7 +74,9 @@ def _verdicts(stable: bool | None, bounded_input: bool | None) -> str:
     return title
 
 
-def _poles_and_zeros(ax: Axes, before: Plant, after: Plant, zero: complex | None) -> list[Line2D]:
+def _poles_and_zeros(
+    ax: Axes, before: Plant, after: Plant, zeros: tuple[Array, Array], zero: complex | None
+) -> list[Line2D]:
     """Draw the poles and zeros of both plants, and return their lines."""
 
     def mark(points: Array, label: str, **style: Any) -> Line2D:
@@ -81,10 +84,10 @@ def _poles_and_zeros(ax: Axes, before: Plant, after: Plant, zero: complex | None
         return ax.plot(points.real, points.imag, linestyle="none", markerfacecolor="none", label=label, **style)[0]
 
     lines = []
-    for plant, when, color, size in ((before, "before", "0.55", 8), (after, "after", "C0", 5)):
-        poles, zeros = np.linalg.eigvals(plant.block("A")), zero_structure(plant.S, plant.n).zeros
+    for plant, own, when, color, size in zip((before, after), zeros, ("before", "after"), ("0.55", "C0"), (8, 5)):
+        poles = np.linalg.eigvals(plant.block("A"))
         lines.append(mark(poles, f"poles {when}", marker="x", color=color, markersize=size))
-        lines.append(mark(zeros, f"zeros {when}", marker="o", color=color, markersize=size))
+        lines.append(mark(own, f"zeros {when}", marker="o", color=color, markersize=size))
     hiding = np.array([] if zero is None else [zero, zero.conjugate()])
     lines.append(mark(hiding, "the hiding zero", marker="o", color="C3", markersize=13))
 

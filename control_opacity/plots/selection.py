@@ -38,7 +38,9 @@ class Budget(NamedTuple):
     entries: tuple[str, ...] = ()
 
 
-def plot_selection(budgets: list[Budget], whole: Budget, title: str, norm: str, ax: Any = None) -> ct.ControlPlot:
+def plot_selection(
+    budgets: list[Budget], whole: Budget, title: str, norm: str, ax: Any = None, what: str = "Entries"
+) -> ct.ControlPlot:
     """Draw the budgets from 0 on, and the answer with all candidates free; see `EntrySelection.plot`."""
     with control_style():
         axes = checked_axes(
@@ -54,7 +56,7 @@ def plot_selection(budgets: list[Budget], whole: Budget, title: str, norm: str, 
         else:
             ax.set_ylim(0, 1.35 * (shown.max(initial=0) or np.nan_to_num(whole.distance, posinf=0) or 1))
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-        ax.set(xlim=(0.5, len(budgets) - 0.5), xlabel="Entries that may change", ylabel=f"Distance ({norm})")
+        ax.set(xlim=(0.5, len(budgets) - 0.5), xlabel=f"{what} that may change", ylabel=f"Distance ({norm})")
         ax.set_title(title, parse_math=False)
         named = ax.get_legend_handles_labels()[0]
         legend = ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.13), ncols=3, frameon=False) if named else None

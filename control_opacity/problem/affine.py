@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+import scipy.linalg
 import scipy.sparse
 
 from .._typing import Array
@@ -17,6 +18,10 @@ from .structure import Structure
 #: What is left of a combination of the user's matrices, relative to its terms, when they cancel but for
 #: rounding. It leaves room for matrices that were themselves computed, and for the error of an SVD.
 CANCELLATION = 1e-13
+
+_ALL_FIXED = (
+    "each combination of the Affine mask moves an entry of weight 0, which stays fixed; give those entries weights"
+)
 
 
 class Affine:
@@ -126,8 +131,11 @@ def _common(shapes: list[Any], what: str) -> Any:
     return shapes[0]
 
 
-def affine_layout(mask: Affine, shape: tuple[int, ...]) -> Layout:
-    """Return the span as free entries if it is that, else as a whole ``E @ X @ G``, else with a basis."""
+def affine_layout(mask: Affine, shape: tuple[int, ...], W: Array | None = None, rotate: bool = True) -> Layout:
+    """Return the span as free entries if it is that, else as a whole ``E @ X @ G`` if it may `rotate`, else with a basis.
+
+    With weights W, it is the part of the span that is zero where they are, and the basis is divided by them.
+    """
     if mask._shape != shape:
         raise ValueError(
             f"the matrices of the Affine mask have shape {mask._shape}, but they must have shape {shape}, "
@@ -136,19 +144,26 @@ def affine_layout(mask: Affine, shape: tuple[int, ...]) -> Layout:
     generators = mask._generators
     used, owner = np.unique(generators.row, return_inverse=True)
     touched, entry = np.unique(generators.col, return_inverse=True)
-    free = np.zeros(shape, bool)
-    free.flat[touched] = True
+    weights = np.ones(len(touched)) if W is None else W.flat[touched]
+    free, moving = np.zeros(shape, bool), weights > 0
+    free.flat[touched] = moving
+    if len(touched) and not moving.any():
+        raise ValueError(_ALL_FIXED)
     entries, values = entry_layout(free)
 
     # `recover` maps the touched entries of delta to the coefficients of the matrices that are not zero.
     if len(owner) == len(used):  # each matrix is one entry, and nothing is tied however many there are
         shares = 1 / generators.data / np.bincount(entry)[entry]
-        recover, basis = scipy.sparse.csr_array((shares, (owner, entry))), None
+        recover, basis = scipy.sparse.csr_array((shares, (owner, entry)))[:, moving], None
     else:
         TIED_PARAMETERS.check(len(used))
         TIED_NUMBERS.check(len(used) * entries.pattern.size)
-        combinations, basis = _orthonormal(scipy.sparse.coo_array((generators.data, (owner, entry))).toarray())
-        recover = combinations.T @ basis
+        rows, allowed = scipy.sparse.coo_array((generators.data, (owner, entry))).toarray(), np.eye(len(used))
+        if not moving.all():
+            allowed = _vanishing_on(rows, ~moving)
+            rows = allowed @ rows[:, moving]
+        combinations, basis = _orthonormal(rows / weights[moving])
+        recover = (combinations @ allowed).T @ basis / weights[moving]
 
     def coefficients(X: Array) -> Array:
         result = np.zeros(generators.shape[0])
@@ -158,13 +173,25 @@ def affine_layout(mask: Affine, shape: tuple[int, ...]) -> Layout:
     if basis is None or len(basis) == entries.size:
         return Layout(entries, coefficients)
     basis = entries.matrix(basis)
-    if entries.is_rectangle:  # as the support of every whole E @ X @ G is
+    if rotate and entries.is_rectangle:  # as the support of every whole E @ X @ G is
         _, left = _orthonormal(basis.transpose(0, 2, 1).reshape(-1, basis.shape[1]), rescale=False)
         _, right = _orthonormal(basis.reshape(-1, basis.shape[2]), rescale=False)
         if len(left) * len(right) == len(basis):
-            rectangle = Structure(entries.E @ left.T, right @ entries.G, np.ones((len(left), len(right)), bool))
+            whole = np.ones((len(left), len(right)), bool)
+            rectangle = Structure(entries.E @ left.T, right @ entries.G, whole, hull=entries)
             return Layout(rectangle, lambda X: coefficients(left.T @ X @ right))
     return Layout(Structure(entries.E, entries.G, entries.pattern, basis), coefficients)
+
+
+def _vanishing_on(rows: Array, fixed: Array) -> Array:
+    """Return the combinations of the rows that are zero in the fixed columns, and not in all."""
+    sizes, idle = abs(rows).max(1), ~rows[:, fixed].any(1)
+    others = scipy.linalg.null_space((rows / sizes[:, None])[~idle][:, fixed].T, CANCELLATION).T / sizes[~idle]
+    allowed = np.vstack([np.eye(len(rows))[idle], others @ np.eye(len(rows))[~idle]])
+    allowed = allowed[abs(allowed @ rows).max(1) > CANCELLATION * abs(allowed) @ sizes]
+    if not len(allowed):
+        raise ValueError(_ALL_FIXED)
+    return allowed
 
 
 def _orthonormal(rows: Array, rescale: bool = True) -> tuple[Array, Array]:

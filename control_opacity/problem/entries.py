@@ -48,16 +48,16 @@ def _starts_with_text(item: Any) -> bool:
     return isinstance(item, list | tuple) and len(item) > 0 and isinstance(item[0], str)
 
 
-def _block_name(name: Any) -> str:
+def block_name(name: Any, where: str = "the mask") -> str:
     if not isinstance(name, str) or name.upper() not in tuple(BLOCKS):
-        raise ValueError(f"unknown block {name!r} in the mask; name one of 'A', 'B', 'C' and 'D'")
+        raise ValueError(f"unknown block {name!r} in {where}; name one of 'A', 'B', 'C' and 'D'")
     return name.upper()
 
 
 def _from_blocks(blocks: Mapping[Any, Any], plant: Plant) -> Array:
     free = np.zeros(plant.S.shape, bool)
     for name, value in blocks.items():
-        block = free[block_slices(_block_name(name), plant.n)]
+        block = free[block_slices(block_name(name), plant.n)]
         if isinstance(value, Integral | np.bool_) and value in (0, 1):
             block |= bool(value)
         else:
@@ -70,9 +70,9 @@ def _from_entries(entries: list[Any], plant: Plant) -> Array:
     for entry in entries:
         if not isinstance(entry, list | tuple) or len(entry) != 3:
             raise ValueError(f"mask entry {entry!r} must be {_ENTRY}; whole blocks go in one string, such as 'AC'")
-        name = _block_name(entry[0])
+        name = block_name(entry[0])
         try:
-            rows, columns = map(_positions, entry[1:], plant.axes(name))
+            rows, columns = map(positions, entry[1:], plant.axes(name))
         except (TypeError, ValueError) as error:
             letters = all(isinstance(item, str) and item in tuple(BLOCKS) for item in entry)
             hint = f"; for the whole blocks pass {''.join(entry)!r}" if letters else ""
@@ -81,7 +81,7 @@ def _from_entries(entries: list[Any], plant: Plant) -> Array:
     return free
 
 
-def _positions(selector: Any, signals: Signals) -> list[int]:
+def positions(selector: Any, signals: Signals) -> list[int]:
     """Return the positions that an index, a label, a slice or a list of them names."""
     kind, size = signals.kind, signals.size
     if isinstance(selector, np.ndarray):
@@ -95,17 +95,17 @@ def _positions(selector: Any, signals: Signals) -> list[int]:
     if isinstance(selector, slice):
         if isinstance(selector.start, str) or isinstance(selector.stop, str):
             raise TypeError(f"a slice takes indices, not labels; pass a list of {kind} labels")
-        positions = list(range(size)[selector])
+        found = list(range(size)[selector])
     elif isinstance(selector, list | tuple | range | set):
-        positions = [position for item in selector for position in _positions(item, signals)]
+        found = [position for item in selector for position in positions(item, signals)]
     else:
         raise TypeError(
             f"{selector!r} names no {kind}; pass an integer index, a label, a list of them, "
             "or a slice, such as slice(None) for all"
         )
-    if not positions:
+    if not found:
         raise ValueError(f"{selector!r} selects none of the {size} {kind}(s); select some, or drop this entry")
-    return positions
+    return found
 
 
 def _labelled(label: str, signals: Signals) -> int:

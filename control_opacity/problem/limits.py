@@ -42,3 +42,6 @@ MASKING_NUMBERS = Limit(25_000_000, "numbers in a run (time points x (states + i
 
 #: The smoother keeps two matrices for each time point: at most 2 GB at this size.
 SMOOTHER_NUMBERS = Limit(125_000_000, "numbers to keep (time points x (states + inputs + outputs)^2)", _SHORTEN)
+
+#: Each step of the search calls the user's model once for each of its parameters.
+NAMED_PARAMETERS = Limit(100, "parameters in the Parameters mask", "fix some, or use a mask of entries with weights")

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 
 from .._typing import Array, Norm, Status
+from .model import Model
 from .region import Region
+from .secret import Secret
 from .structure import Structure
 
 
@@ -23,7 +25,7 @@ class Clock:
     deadline : float
         A reading of `time.monotonic`.
     listener : callable or None
-        Called with the best distance and the level being proved, as they stand.
+        Called with the best distance and the lower bound, as they stand.
     """
 
     deadline: float = np.inf
@@ -38,6 +40,10 @@ class Clock:
     def expired(self) -> bool:
         """Whether the deadline has passed."""
         return self.remaining <= 0
+
+    def part(self, share: float) -> Clock:
+        """Return a clock that expires when this share of the remaining time is spent."""
+        return replace(self, deadline=time.monotonic() + share * max(self.remaining, 0))
 
     def report(self, distance: float, bound: float) -> None:
         """Tell the listener how the work stands."""
@@ -63,12 +69,20 @@ class Problem:
         ``delta(theta)`` for any vector of ``size`` parameters.
     region : Region
         Where the zero may lie: ``contains(s)`` and ``nearest(s)``.
-    norm : 2 or "fro"
-        The norm of X to minimise.
+    norm : 2, "fro" or "max"
+        The norm to minimise. ``cost(theta)`` is its value, with any weights.
     rtol : float
         The relative gap that a proof must close.
     clock : Clock
         ``clock.expired`` tells when to stop, and ``clock.remaining`` how soon.
+    secret : Secret or None
+        The state direction x must have ``secret.share_of(x) >= secret.share``.
+    bounds : ndarray or None
+        The least and the greatest value of each parameter, in two rows.
+    model : callable or None
+        For `Parameters`, the system matrix as a function of theta. `structure` is its linear part.
+    blur : ndarray or None
+        By how much each entry of ``S - delta(theta)`` may differ from the plant that it stands for.
     """
 
     S: Array
@@ -78,11 +92,23 @@ class Problem:
     norm: Norm = 2
     rtol: float = 1e-4
     clock: Clock = field(default_factory=Clock)
+    secret: Secret | None = None
+    bounds: Array | None = None
+    model: Model | None = None
+    blur: Array | None = None
+
+    def subset(self, kept: Array) -> Problem:
+        """Return the problem in which only these of the parameters are free."""
+        bounds, model = None if self.bounds is None else self.bounds[:, kept], self.model and self.model.subset(kept)
+        return replace(self, structure=self.structure.subset(kept), bounds=bounds, model=model)
 
     def cost(self, theta: Array) -> float:
         """Return the norm of the perturbation with these parameters."""
         largest = abs(theta).max()  # divided out, because squares of the data may overflow
-        return float(largest and largest * np.linalg.norm(self.structure.matrix(theta / largest), self.norm))
+        X = self.structure.gauge.matrix(theta / (largest or 1))
+        if self.norm == 2:  # the Gram matrix has the largest singular value to full accuracy, at a third of the work
+            return float(largest * np.sqrt(np.linalg.eigvalsh(X @ X.T if len(X) < len(X.T) else X.T @ X)[-1]))
+        return float(largest * (abs(X).max() if self.norm == "max" else np.linalg.norm(X)))
 
 
 #: Why there is no system to return.
@@ -90,9 +116,13 @@ class Problem:
 #: - "zero_at_infinity", "input_dies": how an unattained infimum is approached.
 #: - "fixed_rows": no zero in the region, even if the rows in the mask were wholly free.
 #: - "fixed_columns": those rows would do, but their free entries cannot bring it about.
+#: - "bounds": no values of the parameters within their bounds will do.
 #: - "rejected": the solver's answer failed verification; `Verdict.detail` says how.
 #: - "no_candidate": the solver found nothing.
-Cause = Literal["zero_at_infinity", "input_dies", "fixed_rows", "fixed_columns", "rejected", "no_candidate"]
+Cause = Literal["zero_at_infinity", "input_dies", "fixed_rows", "fixed_columns", "bounds", "rejected", "no_candidate"]
+
+#: Why a gap is open: no proof was asked for, the time ran out, the memory did, or the test cannot close it.
+Gap = Literal["unasked", "time", "memory", "test"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,14 +137,20 @@ class Verdict:
         The coordinates of X. All zero for a plant that is already opaque.
     vector : ndarray or None
         The kernel vector ``[x; u]``, of unit length.
+    changed : ndarray or None
+        ``S - delta``. An entry that nearly cancels is accurate to its own size here.
     cause : str or None
         Why `theta` is None.
     detail : str
         What the verifier objected to.
-    radius : float or None
-        For a zero that runs to infinity, the radius of a disk that suits the plant.
-    timed_out : bool
-        Whether the time limit cut the work short.
+    dying : ndarray or None
+        Which inputs take part in the one that dies.
+    gap : str
+        Why the bound is no higher.
+    doubt : str
+        A warning, where the claim holds only to rounding and the data as given say otherwise.
+    accuracy : float
+        By how much `changed` differs from a noisy model's own plant, relative to its largest entry.
     """
 
     status: Status
@@ -123,10 +159,18 @@ class Verdict:
     theta: Array | None = None
     zero: complex | None = None
     vector: Array | None = None
+    changed: Array | None = None
     cause: Cause | None = None
     detail: str = ""
-    radius: float | None = None
-    timed_out: bool = False
+    dying: Array | None = None
+    gap: Gap = "unasked"
+    doubt: str = ""
+    accuracy: float = 0.0
+
+    @property
+    def timed_out(self) -> bool:
+        """Whether the time limit cut the work short."""
+        return self.gap == "time"
 
     def is_certified(self, rtol: float) -> bool:
         """Tell whether the lower bound is within `rtol` of the distance."""

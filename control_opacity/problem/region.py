@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array
+from ..linalg.stacks import EPS, TINY
 
 #: A point this far outside a boundary, relative to its modulus and the boundary's size, lies on it.
 BOUNDARY_SLACK = 1e-12
@@ -18,7 +19,7 @@ BOUNDARY_SLACK = 1e-12
 class Boundary(NamedTuple):
     """The closed set ``a |s - center|^2 + b Re(s - center) + c <= 0``, with a real center.
 
-    Disks, their outsides and half planes all have this form, and keep it under ``s -> 1 / s``.
+    Disks, their outsides and half planes all have this form.
     The constructors make the left side a signed distance near the edge.
     """
 
@@ -49,6 +50,14 @@ class Boundary(NamedTuple):
     def normal(self, s: Array) -> Array:
         """Return the gradient of `excess`, as a complex number."""
         return 2 * self.a * (s - self.center) + self.b
+
+    def reach(self, centres: Array, radius: Array) -> tuple[Array, Array]:
+        """Return the outward direction at some centres, and how far along it the set can reach within a radius."""
+        normal = self.normal(centres)
+        size = abs(normal) + TINY
+        rounding = 16 * EPS * (size * (abs(centres) + abs(self.center) + radius) + abs(self.c))
+        room = (max(-self.a, 0) * radius**2 * (1 + 4 * EPS) + rounding - self.excess(centres)) / size
+        return np.where(normal == 0, 1, normal / size), np.where(normal == 0, np.inf, room)
 
     def expanded(self) -> tuple[float, float, float]:
         """Return the coefficients of ``|s|^2``, ``Re s`` and 1."""
@@ -138,7 +147,3 @@ class Region:
         """Return the region of ``s / unit``."""
         boundaries = tuple(Boundary(a * unit, b, c / unit, center / unit) for a, b, c, center in self.boundaries)
         return Region(boundaries, self.real, None if self.point is None else self.point / unit)
-
-    def inverted(self) -> Region:
-        """Return the region of ``1 / s``, for an extended region."""
-        return Region(tuple(Boundary(*boundary.expanded()[::-1]) for boundary in self.boundaries), self.real)

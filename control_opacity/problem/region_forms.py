@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from .._typing import Array
+from ..linalg.stacks import power_of_two
 from .region import Boundary, Region
 
 #: A region's edges are quadratic in s, so the squares of its sizes must neither overflow nor vanish.
@@ -78,16 +80,28 @@ def stability_boundary(dt: float | None) -> Boundary:
     return Boundary.disk(1.0) if dt else Boundary.left_half_plane()
 
 
-def parse_region(region: Any, dt: float | None) -> Region:
-    """Return the set in which all parts of the user's `region` hold."""
+def bandwidth(A: Array) -> float:
+    """Return twice the largest modulus of a pole. If all poles are 0, the norm of A stands in for it, or else 1."""
+    power = A / power_of_two(abs(A).max())
+    for _ in range(len(A).bit_length() * (not A.trace())):  # rounding scatters the poles of a nilpotent matrix
+        power = power @ power
+        power /= power_of_two(abs(power).max())
+    largest = abs(np.linalg.eigvals(A)).max() if power.any() else 0.0
+    return 2 * float(largest or np.linalg.norm(A, 2) or 1)
+
+
+def parse_region(region: Any, dt: float | None, A: Array | None = None) -> Region:
+    """Return the set in which all parts of the user's `region` hold, for a plant with this time base and A."""
     boundaries, points, real = [], [], False
-    for part in _parts(region):
+    for part in region_parts(region):
         word = part.lower() if isinstance(part, str) else None
         if word == "real":
             real = True
         elif word in ("stable", "unstable"):
             stable = stability_boundary(dt)
             boundaries.append(stable if word == "stable" else stable.flipped())
+        elif word == "bandwidth" and A is not None:
+            boundaries.append(Boundary.disk(bandwidth(A)))
         elif isinstance(part, Disk) and part.radius:
             boundaries.append(Boundary.disk(part.radius, part.center))
         elif isinstance(part, Disk):
@@ -96,7 +110,7 @@ def parse_region(region: Any, dt: float | None) -> Region:
             points.append(_finite(part, "a point given as the region"))
         else:
             raise (TypeError if word is None else ValueError)(
-                f"unknown region {part!r}; pass 'stable', 'unstable', 'real', a Disk, a number, or a list of these"
+                f"unknown region {part!r}; pass 'stable', 'unstable', 'real', 'bandwidth', a Disk, a number, or a list of these"
             )
 
     area = Region(tuple(dict.fromkeys(boundaries)), real)
@@ -112,9 +126,10 @@ def parse_region(region: Any, dt: float | None) -> Region:
     )
 
 
-def _parts(region: Any) -> list[Any]:
+def region_parts(region: Any) -> list[Any]:
+    """Return the user's region as a flat list."""
     if isinstance(region, np.ndarray):
         region = region.tolist()
     if isinstance(region, list | tuple):
-        return [part for item in region for part in _parts(item)]
+        return [part for item in region for part in region_parts(item)]
     return [] if region is None else [region]

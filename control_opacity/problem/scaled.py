@@ -1,4 +1,4 @@
-"""A problem in well-scaled units, and what the search and the proof both need to know about it."""
+"""A problem in well-scaled units, and what floating point guesses about it."""
 
 from __future__ import annotations
 
@@ -6,16 +6,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import scipy.linalg as sl
 
 from .._typing import Array
-from ..linalg.clusters import Disks, zero_disks
-from ..linalg.kernel import RANK_TOLERANCE
 from ..linalg.modes import Modes
 from ..linalg.scaling import equilibrate
-from ..linalg.stacks import TINY, length, power_of_two
-from ..linalg.zeros import ZeroStructure, has_zeros_everywhere, zero_structure
+from ..linalg.stacks import EPS, independent_columns, power_of_two
+from ..linalg.zeros import Equilibrated, ZeroStructure
 from .problem import Problem
+from .structure import Structure
 
 #: From this many states on, a dense factorization at every point of the plane costs too much.
 LARGE = 32
@@ -28,30 +26,35 @@ HUGE = 256
 class Scaled:
     """A problem rescaled by powers of two, and so without error, until S, E and G are of order one.
 
-    X is only multiplied by a number, so its norm still belongs to the user's coordinates.
+    Theta is only multiplied by a number, so its cost still belongs to the user's coordinates.
 
     Attributes
     ----------
     original, problem : Problem
         Before and after. The second lacks the inputs that neither the plant nor the mask can feel.
+        A secret with the share 1 has become further outputs in it, which may not change.
     rows, columns : ndarray
         The factors of the system matrix.
+    kept : ndarray
+        The columns that `problem` has.
     unit, gain : float
-        The user's s and X are these multiples of the scaled ones.
+        The user's s and theta are these multiples of the scaled ones.
     """
 
     original: Problem
     problem: Problem
     rows: Array
     columns: Array
+    kept: Array
     unit: float
     gain: float
 
     @classmethod
     def of(cls, original: Problem) -> Scaled:
         """Scale a problem."""
-        S, n, structure, clock = original.S, original.n, original.structure, original.clock
+        S, n, clock = original.S, original.n, original.clock
         rows, columns, unit = equilibrate(S, n)
+        structure = _enveloped(original.structure, rows, columns)
         rows, E, e = _normalised(rows, structure.E, S, n)
         columns, G, g = _normalised(columns, structure.G.T, S.T, n)
         S, G, gain = rows[:, None] * S * columns, G.T, 1 / e / g
@@ -59,19 +62,23 @@ class Scaled:
         kept = np.concatenate([np.arange(n), n + np.sort(order[:rank])])
         if listener := clock.listener:
             clock = replace(clock, listener=lambda distance, bound: listener(gain * distance, gain * bound))
+        blur = None if original.blur is None else (rows[:, None] * original.blur * columns)[:, kept]
         problem = replace(
             original,
             S=S[:, kept],
-            structure=replace(structure, E=E, G=G[:, kept]),
+            structure=replace(structure, E=E, G=G[:, kept], hull=None),
             region=original.region.scaled(unit),
             clock=clock,
+            secret=original.secret and original.secret.in_units(columns[:n]),
+            bounds=None if original.bounds is None else original.bounds / gain,
+            blur=blur,
+            model=None,
         )
-        return cls(original, problem, rows, columns, unit, gain)
+        return cls(original, _with_secret_outputs(problem, columns[:n]), rows, columns, kept, unit, gain)
 
-    @cached_property
-    def zeros(self) -> ZeroStructure:
-        """The zeros of the plant as it stands."""
-        return zero_structure(self.problem.S, self.problem.n)
+    def matrix(self, S: Array) -> Array:
+        """Return a system matrix in the scaled units, with all its inputs."""
+        return self.rows[:, None] * S * self.columns
 
     @cached_property
     def poles(self) -> Array:
@@ -87,43 +94,34 @@ class Scaled:
         return Modes.of(self.problem.S[:n, :n]) if n >= LARGE else None
 
     @cached_property
-    def only_disks(self) -> Disks | None:
-        """Disks about points of the region that hold every zero that can be placed at all, if there are few."""
-        region = self.problem.region
-        if self.fixed.everywhere:
-            zeros = np.array([] if region.point is None else [region.point], complex)
-            return Disks(zeros, np.zeros(1), zeros[:0]) if len(zeros) else None
-        S, n = np.hstack([self.problem.S, self.problem.structure.E]), self.problem.n
-        zeros, errors, means = zero_disks(S, n, self.fixed.zeros)
-        moved = region.nearest(zeros)
-        gaps = abs(moved.real + 1j * abs(moved.imag) - zeros)
-        kept = np.flatnonzero(gaps <= errors)[: None if region.point is None else 1]
-        return Disks(moved[kept], (errors + gaps)[kept] * (region.point is None), means[region.contains(means)])
-
-    @property
-    def only_points(self) -> Array | None:
-        """Their centres, one of each conjugate pair."""
-        return None if self.only_disks is None else self.only_disks.centres
-
-    @cached_property
     def fixed(self) -> ZeroStructure:
-        """The zeros of the fixed rows, which are those of the plant with E as further inputs.
+        """A guess at the zeros of the fixed rows, which are those of the plant with E as further inputs.
 
         Every zero that a perturbation can bring about is one of them, unless they lie everywhere.
         """
-        S, n = np.hstack([self.problem.S, self.problem.structure.E]), self.problem.n
-        if n >= HUGE and has_zeros_everywhere(S, n):  # the isolated ones are then only seeds
-            return ZeroStructure(np.zeros(0, complex), True, np.zeros(0, complex))
-        return zero_structure(S, n)
+        n, E = self.problem.n, self.problem.structure.E
+        nowhere = np.zeros(0, complex)
+        if E.shape[1] == len(E) == np.count_nonzero(E):  # no row is fixed
+            return ZeroStructure(nowhere, True, nowhere)
+        system = Equilibrated(np.hstack([self.problem.S, E]), n)
+        if n >= HUGE and (system.S.shape[1] > len(system.S) or system.everywhere):  # the others are only seeds
+            return ZeroStructure(nowhere, True, nowhere)
+        found = system.structure
+        return ZeroStructure(found.zeros * system.unit, found.everywhere, found.candidates * system.unit)
 
 
-def independent_columns(M: Array) -> tuple[Array, int]:
-    """Return the columns in order of their independence, and how many count."""
-    if not M.size:
-        return np.arange(M.shape[1]), 0
-    M = M / (length(M)[:, None] + TINY)
-    R, order = sl.qr(M / (length(M.T) + TINY), mode="r", pivoting=True, check_finite=False)
-    return order, int((abs(R.diagonal()) > RANK_TOLERANCE).sum())
+def _enveloped(structure: Structure, rows: Array, columns: Array) -> Structure:
+    """Move powers of two from the weights, or from a basis of any size, into E and G, until they are at most 1."""
+    if structure.gauge is structure:
+        return structure
+    sizes = abs(structure.basis).max(0) if structure.named and structure.basis is not None else structure.reach
+    by_column = 1 / power_of_two(abs(structure.G * columns).max(1))
+    by_row = power_of_two((sizes / by_column).max(1))[:, None]
+    by_column = by_column * power_of_two((sizes / by_row / by_column).max(0))
+    E, G = structure.E * by_row.T, structure.G * by_column[:, None]
+    if structure.weights is None:
+        return replace(structure, E=E, G=G, basis=structure.basis / by_row / by_column)
+    return replace(structure, E=E, G=G, weights=structure.weights / by_row / by_column)
 
 
 def _normalised(scales: Array, E: Array, S: Array, n: int) -> tuple[Array, Array, float]:
@@ -136,3 +134,18 @@ def _normalised(scales: Array, E: Array, S: Array, n: int) -> tuple[Array, Array
     factor = power_of_two((scales * sizes)[~blank].max())
     scales = np.where(blank, factor / power_of_two(sizes), scales)
     return scales, (scales / factor)[:, None] * E, float(factor)
+
+
+def _with_secret_outputs(problem: Problem, scales: Array) -> Problem:
+    """State the share 1 as equations. Those that were computed carry their rounding error."""
+    secret, (rows, columns) = problem.secret, problem.S.shape
+    if secret is None or (secret.share < 1 and len(secret.outside)):
+        return problem
+    sizes = power_of_two(abs(secret.outside).max(1, keepdims=True))
+    outputs, below = np.pad(secret.outside / sizes, ((0, 0), (0, columns - problem.n))), ((0, len(sizes)), (0, 0))
+    blur = None if problem.blur is None else np.pad(problem.blur, below)
+    if np.count_nonzero(secret.inside) > len(secret.inside):
+        blur = np.zeros((rows + len(sizes), columns)) if blur is None else blur
+        blur[rows:, : problem.n] = 4 * problem.n * EPS * scales / scales.max() / sizes
+    structure = replace(problem.structure, E=np.pad(problem.structure.E, below))
+    return replace(problem, S=np.vstack([problem.S, outputs]), structure=structure, secret=None, blur=blur)

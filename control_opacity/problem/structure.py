@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,9 +14,9 @@ from .._typing import Array
 class Structure:
     """A linear space of q x r matrices X, and the factors that place X in the plant.
 
-    The norm of a perturbation is that of X. Solvers work with ``theta``, the
-    coordinates of X in an orthonormal basis, so ``|theta|`` is its Frobenius
-    norm. Every method takes stacks along leading axes.
+    Solvers work with ``theta``, the coordinates of X. The cost of a perturbation is the norm of
+    ``gauge.matrix(theta)``, whose Frobenius norm is ``|theta|``. Without weights or named parameters
+    that matrix is X. Every method takes stacks along leading axes.
 
     Attributes
     ----------
@@ -25,14 +25,23 @@ class Structure:
     pattern : ndarray of bool
         The entries of X that can be non-zero. No row or column is empty.
     basis : ndarray or None
-        Of shape (k, q, r), orthonormal, where entries are tied together. None
+        Of shape (k, q, r), where entries are tied together, and orthonormal unless `named`. None
         where each entry of `pattern` is free, and theta lists them row by row.
+    weights : ndarray or None
+        Of shape (q, r): X is the gauge's matrix times these, entry by entry.
+    named : bool
+        Whether theta holds the scaled changes of physical parameters, and is itself what the norm measures.
+    hull : Structure or None
+        Where E and G were computed and so carry rounding errors, free entries that hold the user's mask exactly.
     """
 
     E: Array
     G: Array
     pattern: Array
     basis: Array | None = None
+    weights: Array | None = None
+    named: bool = False
+    hull: Structure | None = None
 
     @cached_property
     def size(self) -> int:
@@ -41,24 +50,46 @@ class Structure:
 
     @property
     def is_rectangle(self) -> bool:
-        """Whether X may be any matrix."""
-        return self.size == self.pattern.size
+        """Whether X may be any matrix, and is itself what the norm measures."""
+        return self.size == self.pattern.size and self.gauge is self
+
+    @property
+    def gauge(self) -> Structure:
+        """The structure whose matrix the norm measures."""
+        return self._gauge if self.named or self.weights is not None else self
+
+    @cached_property
+    def _gauge(self) -> Structure:
+        if self.named:
+            return Structure(np.ones((1, 1)), np.eye(self.size), np.ones((1, self.size), bool))
+        return replace(self, weights=None)
+
+    @cached_property
+    def reach(self) -> Array:
+        """How far each entry of X moves for each unit of the gauge's matrix."""
+        return self.pattern * (1.0 if self.weights is None else self.weights)
 
     def matrix(self, theta: Array) -> Array:
         """Return the X with these coordinates."""
         if self.basis is not None:
-            return np.tensordot(theta, self.basis, 1)
-        if self.is_rectangle:
-            return theta.reshape(theta.shape[:-1] + self.pattern.shape)
-        X = np.zeros(theta.shape[:-1] + self.pattern.shape, theta.dtype)
-        X[..., self.pattern] = theta
-        return X
+            X = np.tensordot(theta, self.basis, 1)
+        elif self.size == self.pattern.size:
+            X = theta.reshape(theta.shape[:-1] + self.pattern.shape)
+        else:
+            X = np.zeros(theta.shape[:-1] + self.pattern.shape, theta.dtype)
+            X[..., self.pattern] = theta
+        return X if self.weights is None else X * self.weights
 
     def project(self, X: Array) -> Array:
-        """Return the coordinates of the admissible matrix nearest to X."""
+        """Apply the adjoint of `matrix`. For a gauge, that gives the coordinates of the nearest admissible matrix."""
+        X = X if self.weights is None else X * self.weights
         if self.basis is not None:
             return np.tensordot(X, self.basis, ((-2, -1), (1, 2)))
-        return X.reshape(*X.shape[:-2], self.size) if self.is_rectangle else X[..., self.pattern]
+        return X.reshape(*X.shape[:-2], self.size) if self.size == self.pattern.size else X[..., self.pattern]
+
+    def slopes(self, Y: Array, v: Array) -> Array:
+        """Return the derivatives of ``Y @ delta @ v`` by theta, one row for each of Y."""
+        return self.project((Y @ self.E)[..., None] * (v @ self.G.T)[..., None, None, :])
 
     def delta(self, theta: Array) -> Array:
         """Return the change of the system matrix, ``E @ X @ G``."""
@@ -68,10 +99,19 @@ class Structure:
         """Return the bounding rectangle: the same E and G, with all of X free."""
         return Structure(self.E, self.G, np.ones_like(self.pattern))
 
-    def unweighted(self) -> Structure:
-        """Return the same perturbations in another norm, with columns of E and rows of G of length one."""
-        e, g = np.linalg.norm(self.E, axis=0), np.linalg.norm(self.G, axis=1)
-        basis = self.basis
-        if basis is not None:
-            basis = np.linalg.qr((basis * np.outer(e, g)).reshape(len(basis), -1).T)[0].T.reshape(basis.shape)
-        return Structure(self.E / np.where(e, e, 1), self.G / np.where(g, g, 1)[:, None], self.pattern, basis)
+    def transposed(self) -> Structure:
+        """Return the structure of the transposed perturbations."""
+        basis, weights = (None if M is None else M.swapaxes(-1, -2) for M in (self.basis, self.weights))
+        return Structure(
+            self.G.T, self.E.T, self.pattern.T, basis, weights, self.named, self.hull and self.hull.transposed()
+        )
+
+    def subset(self, kept: Array) -> Structure:
+        """Return the structure in which only these of the parameters are free. They are in increasing order."""
+        if self.basis is not None:
+            return replace(self, basis=self.basis[kept])
+        pattern = np.zeros_like(self.pattern)
+        pattern.flat[np.flatnonzero(self.pattern)[kept]] = True
+        rows, columns = pattern.any(1), pattern.any(0)
+        weights = None if self.weights is None else self.weights[rows][:, columns]
+        return replace(self, E=self.E[:, rows], G=self.G[columns], pattern=pattern[rows][:, columns], weights=weights)

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.polynomial.polynomial import polyder, polyval
 
 from .._typing import Array
-from ..linalg.kernel import Frames, Kernel
-from ..linalg.stacks import ROUNDING, TINY, adjoint, length, norm_bound
+from ..linalg.stacks import ROUNDING, TINY, adjoint, length, norm_bound, pencil
+from .frames import Frames
 
 #: The degree of the polynomial.
 DEGREE = 4
@@ -36,10 +36,9 @@ class Anchor:
     residuals: Array
 
     @classmethod
-    def at(cls, kernel: Kernel, signals: Array, centre: complex) -> Anchor:
+    def at(cls, K: Array, n: int, signals: Array, centre: complex) -> Anchor:
         """Expand about a point. The radius is zero where the pencil loses rank, or has no kernel."""
-        stack, right, _, _ = kernel.frames(np.array([centre], complex), signals)
-        K, n = stack[0], len(right)
+        K = pencil(K, n, np.array(centre))
         rows, columns = K.shape
         useless = cls(centre, 0.0, *np.zeros((3, 0)))
         if rows >= columns:
@@ -62,25 +61,25 @@ class Anchor:
             terms.append(inverse @ target)
             rounding = ROUNDING * (abs(B) @ abs(terms[-1]) + abs(target))
             residuals.append(length(abs(B @ terms[-1] - target) + rounding, (0, 1)))
-            target = np.pad(right @ terms[-1], ((0, columns - n), (0, 0)))
+            target = np.pad(terms[-1][:n], ((0, columns - n), (0, 0)))
         residuals.append(length(target, (0, 1)))
         gain = (length(signals @ inverse) + (defect + ROUNDING) * size * length(signals)) / (1 - REACH)
-        radius = REACH / (size * norm_bound(right) + TINY)
+        radius = REACH / (size + TINY)
         return cls(centre, radius, signals @ np.array(terms), gain, np.array(residuals))
 
     def covers(self, centres: Array, radius: Array) -> Array:
         """Tell which disks lie in the anchor's."""
         return abs(centres - self.centre) + radius < self.radius
 
-    def frames(self, centres: Array, radius: Array, factors: Array) -> Frames:
-        """Return frames in the unknowns (v, signals), for as many signals as there are `factors` to scale them."""
-        offset, count = (centres - self.centre)[:, None, None], len(factors)
-        F, reach = self.F[:, :count] * factors[:, None], abs(offset) + radius[:, None, None]
-        value, slope = (polyval(offset, coefficients, tensor=False) for coefficients in (F, polyder(F)))
-        error = radius[:, None, None] ** 2 / 2 * polyval(reach, polyder(abs(F), 2), tensor=False)
-        error += 4 * ROUNDING * polyval(reach, abs(F), tensor=False)
-        error += (factors * self.gain[:count])[:, None] * polyval(reach, self.residuals)
+    def frames(self, centres: Array, radius: Array) -> Frames:
+        """Return frames in the unknowns (v, signals)."""
+        offset, count = (centres - self.centre)[:, None, None], self.F.shape[1]
+        reach = abs(offset) + radius[:, None, None]
+        value, slope = (polyval(offset, coefficients, tensor=False) for coefficients in (self.F, polyder(self.F)))
+        error = radius[:, None, None] ** 2 / 2 * polyval(reach, polyder(abs(self.F), 2), tensor=False)
+        error += 4 * ROUNDING * polyval(reach, abs(self.F), tensor=False)
+        error += self.gain[:, None] * polyval(reach, self.residuals)
         identity = np.broadcast_to(np.eye(count), (len(centres), count, count))
         K, right = np.dstack([value, -identity]), np.dstack([-slope, 0 * identity])
-        uncertainty = np.pad(error, ((0, 0), (0, count), (0, count)))
-        return Frames(K, right, np.eye(count, K.shape[-1], F.shape[-1]), uncertainty)
+        error = np.pad(error, ((0, 0), (0, 0), (0, count)))
+        return Frames.of(K, right, radius, error, np.eye(count, K.shape[-1], self.F.shape[-1]))

@@ -1,4 +1,4 @@
-"""Square cells of the upper half plane, which is all that real data needs."""
+"""Cells of the upper half plane, which is all that real data need, each with a box of parameters."""
 
 from __future__ import annotations
 
@@ -7,77 +7,109 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array
-from ..linalg.stacks import EPS, TINY
+from ..linalg.stacks import EPS, joined, take
 from ..problem.region import Region
 
-_CORNERS = np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j])
+#: Squares are split three by three, so that the real axis always runs through centres.
+_OFFSETS = (np.array([-2, 0, 2]) + np.array([[0], [2j], [-2j]])).ravel()
 
-#: Cells are split three by three, so that the real axis always runs through centres.
-CHILDREN = 9
-_OFFSETS = (np.array([-2, 0, 2]) + np.array([[0], [2j], [-2j]])).ravel() / 3
+#: The first square is moved along the axis by this share of its half width, so that no centre is a round number,
+#: at which a pencil is often singular. In an unbounded region that half width is this many times the size of A.
+SHIFT, FIRST_HALF = 0.0123456789, 3.0
+
+#: The rings of squares that are taken off the outside at a time.
+RINGS = 2
+
+#: A square is not split below this share of its distance from the origin, nor below the second in units of A;
+#: and the outside not beyond the reciprocal of that.
+FINEST, SMALLEST_HALF = 1e-10, 1e-16
 
 
 class Cells(NamedTuple):
-    """Squares with their centres and half widths, a lower bound proved on each, and a g and weights to try."""
+    """Squares, or the outsides of squares, with what is proved on each and what its parts should try first.
+
+    Attributes
+    ----------
+    centre, half, outside : ndarray
+        The centre, the half width, and whether the cell is everything but that square.
+    box : ndarray
+        The least and the greatest value of each parameter that is branched on.
+    bound : ndarray
+        No perturbation below this norm, in the box, puts a zero in the cell.
+    guess : ndarray
+        The bound that the test could reach at the centre.
+    side : ndarray
+        The parameter to split next, or -1 for the square.
+    weights, lifted, profile : ndarray
+        The last weights of the forms, whether they use realness, and the sizes of the unknowns.
+    """
 
     centre: Array
     half: Array
+    outside: Array
+    box: Array
     bound: Array
-    g: Array
+    guess: Array
+    side: Array
     weights: Array
+    lifted: Array
+    profile: Array
 
     @classmethod
-    def about(cls, centres: Array, half: Array | float, weights: int) -> Cells:
-        """Return cells on which nothing is proved yet."""
-        zeros = np.zeros(len(centres))
-        return cls(centres + 0j, half + zeros, zeros, zeros + 1, np.zeros((len(centres), weights)))
+    def covering(cls, region: Region, points: Array | None, box: Array, weights: Array, profile: Array) -> Cells:
+        """Return cells that cover a region, or the given points of it, which are right to their last digits."""
+        points = points if region.point is None else np.array([region.point])
+        if points is not None:
+            centre = points.real + 1j * abs(points.imag)
+            half, outside = 4 * EPS * abs(points) * (region.point is None), np.zeros(len(points), bool)
+        elif region.radius == np.inf:
+            centre, half, outside = np.full(2, SHIFT * FIRST_HALF + 0j), np.full(2, FIRST_HALF), np.array([False, True])
+        else:
+            ends = min((np.array(disk.crossings()) for disk in region.boundaries if disk.a > 0), key=np.ptp)
+            half = np.array([(0.5 + SHIFT) * np.ptp(ends) + 4 * EPS * region.radius])
+            centre, outside = ends.mean() + SHIFT * half + 0j, np.zeros(1, bool)
+        zeros = np.zeros(len(centre))
+        box, weights, profile = (np.repeat(part[None], len(centre), 0) for part in (box, weights, profile))
+        return cls(centre, half, outside, box, zeros, zeros + 0, zeros.astype(int) - 1, weights, zeros > 0, profile)
 
-    def split(self, region: Region) -> Cells:
-        """Return the parts of these cells that may meet the region."""
-        children = _OFFSETS[:3] if region.real else _OFFSETS
-        centre = (self.centre[:, None] + self.half[:, None] * children).ravel()
-        half = self.half / 3 + 2 * EPS * (abs(self.centre) + self.half)  # so that rounding leaves no crack
-        parts = Cells(centre, *(np.repeat(part, len(children), 0) for part in (half, *self[2:])))
-        outside = centre.imag + parts.half < 0
-        for index in range(len(region.boundaries)):
-            normal, depth = parts._cut(region, index)
-            outside |= depth < -parts._extent(region, normal)
-        return parts.take(~outside)
-
-    def take(self, where: Array) -> Cells:
-        """Return some of the cells."""
-        return Cells(*(part[where] for part in self))
+    @property
+    def finest(self) -> Array:
+        """Which cells are not worth splitting in the plane."""
+        small = self.half <= FINEST * abs(self.centre) + SMALLEST_HALF
+        return np.where(self.outside, self.half * SMALLEST_HALF > 1, small)
 
     def radius(self, region: Region) -> Array:
-        """Return the radii of disks that cover the cells."""
+        """Return the radii of disks about the centres that cover the squares."""
         return self.half * (1 if region.real else np.sqrt(2) * (1 + EPS))
 
-    def corners(self, region: Region) -> Array:
-        """Return the offsets of the corners of a box around each cell's part of the region.
+    def split(self, region: Region) -> Cells:
+        """Return parts that cover the cells as far as they lie in the region."""
+        by_box, whole = self.side >= 0, self.finest
+        parts = [take(self, whole & ~by_box), _halves(take(self, by_box))]
+        parts.append(_thirds(take(self, ~(by_box | whole | self.outside)), region))
+        rest = take(self, ~(by_box | whole) & self.outside)
+        for _ in range(RINGS * bool(len(rest.half))):
+            rest = rest._replace(half=3 * rest.half)
+            ring = _thirds(rest._replace(outside=~rest.outside), region)
+            parts.append(take(ring, ring.centre != rest.centre[:1]))
+        return joined([*parts, rest])
 
-        Where an edge of the region cuts a cell, the box is turned to lie along it. Without this, a minimum
-        on the edge would take as many cells as the value has digits to prove, not their logarithm.
-        """
-        count = len(self.half)
-        turn, reach, share = np.ones(count, complex), self.half, np.ones(count)
-        for index in range(len(region.boundaries)):
-            normal, depth = self._cut(region, index)
-            kept = depth / (self._extent(region, normal) + TINY)
-            deeper = kept < share
-            turn, reach, share = np.where(deeper, normal, turn), np.where(deeper, depth, reach), np.minimum(kept, share)
-        extent = self._extent(region, turn)[:, None]
-        along = np.where(_CORNERS.real > 0, np.maximum(reach[:, None], -extent), -extent)
-        offsets = turn[:, None] * (along + 1j * extent * _CORNERS.imag)
-        return offsets.real[:, ::2] if region.real else offsets
 
-    def _cut(self, region: Region, index: int) -> tuple[Array, Array]:
-        """Return a boundary's outward direction, and how far along it from each centre the region can reach."""
-        boundary = region.boundaries[index]
-        normal = boundary.normal(self.centre)
-        size = abs(normal) + TINY
-        rounding = 8 * EPS * (size * (abs(self.centre) + abs(boundary.center)) + abs(boundary.c))
-        depth = (max(-boundary.a, 0) * self.radius(region) ** 2 + rounding - boundary.excess(self.centre)) / size
-        return np.where(normal == 0, 1, normal / size), np.minimum(depth, 2 * self.half)
+def _thirds(cells: Cells, region: Region) -> Cells:
+    offsets = _OFFSETS[:3] if region.real else _OFFSETS
+    parts = take(cells, np.repeat(np.arange(len(cells.half)), len(offsets)))
+    centre = parts.centre + parts.half / 3 * np.tile(offsets, len(cells.half))
+    half = parts.half / 3 + 4 * EPS * (abs(parts.centre) + parts.half)  # so that rounding leaves no crack
+    parts = parts._replace(centre=centre, half=half, lifted=parts.lifted & (centre.imag != 0))
+    kept = centre.imag + half >= 0
+    for boundary in region.boundaries:
+        outward, room = boundary.reach(centre, np.sqrt(2) * half)
+        kept &= ~(room < -half * (abs(outward.real) + abs(outward.imag)))
+    return take(parts, kept)
 
-    def _extent(self, region: Region, direction: Array) -> Array:
-        return self.half * (1 if region.real else abs(direction.real) + abs(direction.imag))
+
+def _halves(cells: Cells) -> Cells:
+    count, parts = len(cells.half), joined([cells, cells])
+    middle = cells.box[np.arange(count), :, cells.side].mean(1) if count else np.zeros(0)
+    parts.box[np.arange(2 * count), np.repeat([0, 1], count), parts.side] = np.tile(middle, 2)
+    return parts

@@ -1,7 +1,7 @@
 """Small pencils that stand in for a large one near a point, with bounds on what they leave out.
 
-In modal coordinates each state obeys ``gamma(d) x = alpha(d) (b u + error)``, where alpha and gamma are linear in
-the offset d. The modes near the point stay as states. The others are eliminated, and two terms of their Taylor
+In modal coordinates each state obeys ``(gamma + d) x = b u + error``, where gamma is the centre less its pole,
+and d the offset. The modes near the point stay as states. The others are eliminated, and two terms of their Taylor
 series are kept. The rest of the series, and the rounding errors of the modal form, become the frames' uncertainty.
 """
 
@@ -10,9 +10,9 @@ from __future__ import annotations
 import numpy as np
 
 from .._typing import Array
-from ..linalg.kernel import Frames, Kernel
 from ..linalg.modes import Modes
 from ..linalg.stacks import ROUNDING, length
+from .frames import Frames
 
 #: The modes kept as states, beside the core and one for each output, which is how often a visible mode can repeat.
 NEAR_MODES = 5
@@ -27,9 +27,8 @@ UNBOUNDED = 1e30
 class ModalFrames:
     """The frames of a kernel for some signals, at a cost of O(n) for each point."""
 
-    def __init__(self, kernel: Kernel, signals: Array, modes: Modes) -> None:
-        n, S = kernel.n, kernel.S
-        self.inverted, self.modes, self.outputs = kernel.inverted, modes, len(S) - n
+    def __init__(self, S: Array, n: int, signals: Array, modes: Modes) -> None:
+        self.modes, self.outputs = modes, len(S) - n
         self.dynamic = signals[:, :n].any(1)  # these signals become unknowns, with an equation each
         self.signals, rows = signals, np.vstack([S[n:], signals[self.dynamic]])
         self.b, self.c, self.d = modes.W @ S[:n, n:], rows[:, :n] @ modes.V, rows[:, n:]
@@ -41,13 +40,11 @@ class ModalFrames:
         self.near = min(NEAR_MODES + self.outputs, len(modes.poles))
         self.columns = core + self.near + self.d.shape[1] + int(self.dynamic.sum())
 
-    def frames(self, centres: Array, radius: Array, factors: Array) -> Frames:
-        """Return frames that hold on these disks, for as many of the signals as there are `factors` to scale them."""
+    def frames(self, centres: Array, radius: Array) -> Frames:
+        """Return frames that hold on these disks."""
         count, core, poles, r = len(centres), len(self.modes.core), self.modes.poles, radius[:, None]
-        alpha, alpha_slope = (centres[:, None], 1.0) if self.inverted else (np.ones((count, 1)), 0.0)
-        gamma = 1 - alpha * poles if self.inverted else centres[:, None] - poles
-        gamma_slope = -poles if self.inverted else np.ones(len(poles))
-        clearance = abs(gamma) * (1 - ROUNDING) - (r + ROUNDING * abs(centres[:, None])) * abs(gamma_slope)
+        gamma = centres[:, None] - poles + 0j
+        clearance = abs(gamma) * (1 - ROUNDING) - (r + ROUNDING * abs(centres[:, None]))
         near = np.argpartition(clearance, self.near - 1, axis=1)[:, : self.near]
         far = np.ones(gamma.shape, bool)
         np.put_along_axis(far, near, False, 1)
@@ -55,17 +52,15 @@ class ModalFrames:
         far &= safe[:, None]
         gamma, clearance = np.where(far, gamma, 1), np.where(far, clearance, 1)
 
-        # For a far mode, alpha / gamma is a geometric series that begins with f0 + d f1, and is at most `peak`.
-        top = abs(alpha) + r * alpha_slope
-        f0 = far * alpha / gamma
-        f1 = (far * alpha_slope - f0 * gamma_slope) / gamma
-        peak = far * top / clearance
+        # For a far mode, 1 / (gamma + d) is a geometric series that begins with f0 + d f1, and is at most `peak`.
+        f0, peak = far / gamma, far / clearance
+        f1 = -f0 / gamma
         H0, H1 = (f0 @ self.residues).reshape(count, *self.d.shape), (f1 @ self.residues).reshape(count, *self.d.shape)
-        term, ratio, H_error = r * f1, -r * gamma_slope / gamma, 0.0
+        term, ratio, H_error = r * f1, -r / gamma, 0.0
         for _ in range(FURTHER_TERMS):
             term = term * ratio
             H_error += abs(term @ self.residues)
-        rest = abs(term * gamma_slope) * r / clearance + 4 * ROUNDING * (peak + r * abs(f1))
+        rest = abs(term) * r / clearance + 4 * ROUNDING * (peak + r * abs(f1))
         H_error += rest @ abs(self.residues)
 
         kept = np.hstack([np.broadcast_to(np.arange(core), (count, core)), core + near])
@@ -76,10 +71,7 @@ class ModalFrames:
         state_rows[..., k : k + inputs] = self.b[kept]
         identity = np.eye(k, self.columns)
         K, right = np.zeros((2, count, k + equations, self.columns), complex)
-        if self.inverted:
-            K[:, :k], right[:, :k] = alpha[..., None] * state_rows - identity, -state_rows
-        else:
-            K[:, :k], right[:, :k] = state_rows - centres[:, None, None] * identity, identity
+        K[:, :k], right[:, :k] = state_rows - centres[:, None, None] * identity, identity
         K[:, k:, :k], K[:, k:, k : k + inputs] = self.c.T[kept].swapaxes(1, 2), self.d + H0
         K[:, k + self.outputs :, k + inputs :] = -np.eye(equations - self.outputs)
         right[:, k:, k : k + inputs] = -H1
@@ -97,10 +89,10 @@ class ModalFrames:
         )
         push[:, k : k + inputs] = self.b_error
         push += self.coupling * size
-        uncertainty = np.zeros((count, k + equations + len(factors), self.columns))
-        uncertainty[:, :k] = (top * push)[:, None]
+        uncertainty = np.zeros((count, k + equations, self.columns))
+        uncertainty[:, :k] = push[:, None]
         seen = np.sqrt(peak**2 @ abs(self.c.T[core:]) ** 2)
         uncertainty[:, k : k + equations] = seen[..., None] * push[:, None] + self.c_error[:, None] * size[:, None]
         uncertainty[:, k : k + equations, k : k + inputs] += np.reshape(H_error, H0.shape)
         uncertainty[~safe] = UNBOUNDED
-        return Frames(K, right, out[: len(factors)] * factors[:, None], uncertainty)
+        return Frames.of(K, right, radius, uncertainty, out)

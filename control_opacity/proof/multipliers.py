@@ -1,141 +1,186 @@
-"""The best non-negative combination of quadratic forms, for many small problems at once.
+"""The best weights for the forms on a kernel, for many small problems at once. Any weights are valid.
 
-These are semidefinite programs, but thousands of tiny ones: a stacked barrier
-method solves them all in the time that a general solver takes to start.
+These are semidefinite programs, but thousands of tiny ones: a stacked barrier method solves them all in the time
+that a general solver takes to start. The *balance* of weights is the least ratio of the form to the sum of its two
+sides. It lies between -1 and 1, and is positive where the form is.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from .._typing import Array
-from ..linalg.stacks import TINY, adjoint, barrier_offset
+from ..linalg.real_value import maximise
+from ..linalg.stacks import EPS, TINY, adjoint, barrier_offset, inverse_factor, length, times
+from .forms import WIDEST, Table
 
-#: Keeps the denominator definite where the weights see only a part of the space.
-_FLOOR = 1e-11
+#: A full step lowers the barrier weight by the first factor, but not below the second times the gain that is left.
+SHRINK, PACE = 0.3, 0.4
 
-#: What every weight starts with at least, so that it can grow.
-_LEAST_WEIGHT = 1e-9
+#: A step may go this many times the way to the edge of a cone. It keeps these shares of each slack, and of each
+#: dual's central value.
+BOLDNESS, LEAST_SLACK, LEAST_DUAL = 3.5, 0.05, 0.2
 
-#: The barrier weight shrinks by this factor from one centred point to the next.
-_SHRINK = 0.1
+#: The most Newton steps in one call. The parts of a cell go on from where it stopped.
+MOST_STEPS = 30
+
+#: With this balance, better weights would gain little.
+COMFORTABLE = 0.3
+
+#: The golden sections for the ratio of real to imaginary parts, and the slope that makes a plateau yield the largest.
+SECTIONS, TILT = 14, 1e-9
 
 
-def combine(forms: Array, y: Array) -> Array:
-    """Return the combinations, with weights (problem, form), of matrices (problem, corner, form, :, :)."""
-    flat = y[:, None, None] @ forms.reshape(*forms.shape[:3], -1)
-    return flat.reshape(*forms.shape[:2], *forms.shape[3:])
+class Spectrum(NamedTuple):
+    """The balances of the form's eigenvectors in ascending order, and those vectors, on which the sides add up to 1."""
+
+    values: Array
+    vectors: Array
 
 
-def maximise_balance(
-    Q: Array, D: Array, width: int, start: Array, enough: float, accuracy: tuple[float, float], steps: int
-) -> tuple[Array, Array, int]:
-    """Maximise t subject to ``Q(y) >= t D(y)`` at every corner, over weights y in a product of cones.
+def spectrum(channels: Array, table: Table, y: Array, lifted: bool) -> Spectrum:
+    """Decompose the form. With real coordinates the lowest vector is left out: the hyperplane avoids it."""
+    plus, minus = (np.expand_dims(y @ side, tuple(range(1, channels.ndim - 2))) for side in (table.plus, table.minus))
+    rows = np.sqrt(plus + minus)[..., None] * channels
+    whiten = inverse_factor(rows)
+    rows = rows @ whiten
+    values, vectors = np.linalg.eigh(adjoint(rows) @ (((plus - minus) / (plus + minus + TINY))[..., None] * rows))
+    return Spectrum(values[..., int(lifted) :], whiten @ vectors[..., int(lifted) :])
 
-    Parameters
-    ----------
-    Q, D : ndarray
-        Hermitian matrices, indexed by problem, corner and form. D has one corner, and ``D(y)`` is
-        semidefinite. Each group of forms has a size of about 1.
-    width : int
-        The weights come in groups of this many, whose first is at least the length of the others.
-    start : ndarray
-        Weights inside the cones, or zeros where none are known.
-    enough : float
-        A problem is left as soon as t exceeds this.
-    accuracy : (float, float)
-        It is also left when t is about as near to its maximum as the first number, plus the
-        second times what it lacks of `enough`.
-    steps : int
-        The most Newton steps.
 
-    Returns
-    -------
-    t, y : ndarray
-        The best value met, and its weights.
-    work : int
-        The number of steps of all problems together.
+def best_scaling(channels: Array, moved: Array, table: Table, y: Array, count: int) -> Array:
+    """Scale all weights against the last `count`, which are those of the imaginary parts.
+
+    The second eigenvalue has one maximum in that ratio, but is not concave, so it is sought by golden sections.
+    A direction whose channels are small beside what has `moved` across the cell counts for little.
     """
-    count, corners, forms, size, _ = Q.shape
-    signature = np.where(np.arange(width) == 0, 1.0, -1.0)
-    first = np.tile(signature > 0, forms // width).astype(float)
-    y = start / (start @ first + TINY)[:, None] + _LEAST_WEIGHT * first
-    y /= (y @ first)[:, None]
-    best, best_y = np.full(count, -np.inf), y.copy()
-    live, mu, work = np.arange(count), np.zeros(count), 0
-    for step in range(steps):
-        whiten = np.linalg.inv(np.linalg.cholesky(combine(D, y) + _FLOOR * np.eye(size)))
-        values, vectors = np.linalg.eigh(whiten @ combine(Q, y) @ adjoint(whiten))
-        t = values.min((1, 2))
+    parts = np.stack(
+        [y * (np.arange(y.shape[1]) < y.shape[1] - count), y * (np.arange(y.shape[1]) >= y.shape[1] - count)]
+    )
+    plus, minus = parts @ table.plus, parts @ table.minus
+    # Both parts get the same size on the imaginary channels, so that the ratio is g^2 / (1 - g^2).
+    imaginary = (plus + minus)[1] > 0
+    sizes = ((plus + minus) * imaginary * length(channels) ** 2).sum(2) + TINY
+    parts, plus, minus = (M / sizes[..., None] for M in (parts, plus, minus))
+    whiten = inverse_factor(np.sqrt((plus + minus).sum(0))[..., None] * channels)
+    F = channels @ whiten
+    shares, V = np.linalg.eigh(adjoint(F) @ ((plus + minus)[1][..., None] * F))
+    F, shares = F @ V, np.clip(shares, 0, 1)
+    forms = adjoint(F) @ ((plus - minus)[..., None] * F)
+    noise = ((plus + minus)[1][..., None] * ((moved @ (whiten @ V)[:, None]) ** 2).mean(1)).sum(1) + EPS
+    loss = noise[..., None] * np.eye(F.shape[2])
+
+    def second(log_ratio: Array) -> Array:
+        ratio = np.exp(log_ratio)[:, None]
+        scale = (ratio * (1 - shares) + shares + noise) ** -0.5
+        form = (ratio[..., None] * forms[0] + forms[1] - loss) * scale[..., None] * scale[:, None]
+        return np.linalg.eigvalsh(form)[:, 1] + TILT * log_ratio
+
+    least = np.log(noise.min(1)) - 2
+    ratio = np.exp(maximise(second, np.minimum(least, -2), np.full(len(y), 6.0), SECTIONS)[0])
+    y = ratio[:, None] * parts[0] + parts[1]
+    return y / y.max(1, keepdims=True)
+
+
+def maximise_balance(channels: Array, table: Table, y: Array, share: float, stop: Callable[[], bool]) -> Array:
+    """Improve valid weights until what is left to gain is below this `share` of the balance's size.
+
+    The channels are given at a few points of each cell, and the least balance counts.
+    """
+    best, best_y, live = np.full(len(y), -np.inf), y.copy(), np.arange(len(y))
+    count, duals, mu, before = channels.shape[1] + y.shape[1], None, np.zeros(len(y)), np.full(len(y), -1.0)
+    for _ in range(MOST_STEPS):
+        values, vectors = spectrum(channels, table, y, False)
+        channels, t = channels @ vectors, values[..., 0].min(1)
         better = t > best[live]
         best[live[better]], best_y[live[better]] = t[better], y[better]
-        if not step:  # about as much as is missing is still to be gained
-            mu = np.clip(abs(t) + accuracy[0], 1e-9, 0.1) / (corners + first.sum())
-        if not (going := t <= enough).all():
-            live, Q, D, y, mu, t, whiten, values, vectors = (
-                part[going] for part in (live, Q, D, y, mu, t, whiten, values, vectors)
-            )
-        if not len(live):
-            break
-
-        gaps = values - t[:, None, None]
-        offset = barrier_offset(gaps.reshape(len(live), -1), mu)
-        inverse = 1 / (gaps + offset[:, None, None])
-        basis = (adjoint(whiten) @ vectors * np.sqrt(inverse)[:, :, None])[:, :, None]
-        A = adjoint(basis) @ (Q - (t - offset)[:, None, None, None, None] * D) @ basis
-        try:
-            y, decrement, shrunk = _newton_step(A, inverse, y, mu, signature, first)
-        except np.linalg.LinAlgError:  # any weights are valid, so the best so far will do
-            break
-        work += len(live)
-
-        gap = (mu[:, None, None] * inverse * gaps).sum((1, 2)) + mu * (first.sum() * min(width, 2) + decrement)
-        going = ~(shrunk & ((gap < accuracy[0] + accuracy[1] * (enough - t)) | (mu < 1e-12)))
-        mu = np.where(shrunk, _SHRINK * mu, mu)
+        size = np.clip(np.minimum(abs(t), 1 + t), 1e-7, 0.3)
+        if duals is None:  # about as much as is missing is still to be gained
+            mu = size / count
+            if (
+                len(table.edges.rows) or table.grams
+            ):  # weights that are tight in their conditions take long to come loose
+                y = y * (1 + size[:, None] / 2 * ~table.plus.any(1))
+                values, vectors = spectrum(channels, table, y, False)
+                channels, t = channels @ vectors, values[..., 0].min(1)
+        going = ((count * mu > share * size) | (abs(t - before) > share * size / 4) | (duals is None)) & (
+            t < COMFORTABLE
+        )
+        going &= (y.min(1) > y.max(1) / WIDEST**0.9) & (mu > 0)
         if not going.all():
-            live, Q, D, y, mu = (part[going] for part in (live, Q, D, y, mu))
-        if not len(live):
+            live, channels, values, t, y, mu = (part[going] for part in (live, channels, values, t, y, mu))
+            duals = duals and [dual[going] for dual in duals]
+        if not len(live) or stop():
             break
-    return best, best_y, work
+        y, mu, duals = _step(channels, values, t, table, y, mu, duals)
+        before = t
+    return best_y / best_y.max(1, keepdims=True)
 
 
-def _newton_step(
-    A: Array, inverse: Array, y: Array, mu: Array, signature: Array, first: Array
-) -> tuple[Array, Array, Array]:
-    """Step toward the central path, or along it if y is near it; t has been eliminated.
+def _step(
+    F: Array, values: Array, t: Array, table: Table, y: Array, mu: Array, duals: list[Array] | None
+) -> tuple[Array, Array, list[Array]]:
+    """Take a primal-dual step, in the direction of Helmberg, Kojima and Monteiro.
 
-    A holds the forms in the basis where the slack is the identity, and `inverse` the slack's
-    reciprocal eigenvalues. Return the new weights, the Newton decrement, and which steps went along.
+    The unknowns are relative changes of y that keep the sum of the two sides as the dual sees it, and
+    the change of the level.
+    Each matrix inequality is held in coordinates where its slack is the identity, and its dual as channels.
     """
-    count, forms = y.shape
-    diagonal = np.einsum("cjlii->clji", A).real.reshape(count, forms, -1)
-    inverse = inverse.reshape(count, -1)
-    flat = np.ascontiguousarray(A.swapaxes(1, 2)).reshape(count, forms, -1).view(float)
-    coupling = (diagonal @ inverse[..., None])[..., 0]
-    curvature = (inverse * inverse).sum(1)[:, None]
-    hessian = flat @ flat.swapaxes(1, 2) - coupling[..., None] * (coupling / curvature)[:, None]
+    (count, size), edges, sides = y.shape, table.edges, table.plus + table.minus
+    gaps = values - t[:, None, None]
+    offset = barrier_offset(gaps.reshape(count, -1), mu)
+    coefficients = y[..., None] * (table.plus - table.minus - (t - offset)[:, None, None] * sides)
+    blocks = [
+        (
+            F / np.sqrt(gaps + offset[:, None, None])[:, :, None],
+            np.concatenate([coefficients, -(y @ sides)[:, None]], 1),
+        )
+    ]
+    for gram in table.grams:
+        blocks.append((gram.whitened(y)[:, None], np.pad(y[..., None] * gram.signs, ((0, 0), (0, 1), (0, 0)))))
+    shares = np.append(np.ones(size), edges.shares)
+    if duals is None:
+        duals = [mu[:, None] * shares, *(np.sqrt(mu)[:, None, None, None] * rows for rows, _ in blocks)]
 
-    cones = y.reshape(count, -1, len(signature))
-    determinant = (cones * cones) @ signature
-    normal = (cones * signature / determinant[..., None]).reshape(count, forms)
-    cone = np.arange(forms) // len(signature)
-    hessian += normal[..., None] * normal[:, None] * (2.0 * (cone[:, None] == cone))
-    middle = np.einsum("cii->ci", hessian)
-    middle += 1e-12 * middle - (signature / determinant[..., None]).reshape(count, forms)
+    # The linear inequalities are y > 0 and the edges, each divided by its slack. Their duals are multiplied by it.
+    upper = y[:, edges.columns] / edges.slack(y)
+    gradient, hessian = np.zeros((count, size + 1)), np.zeros((count, size + 1, size + 1))
+    gradient[:, :-1], hessian[:, :-1, :-1] = edges.newton(upper, duals[0][:, size:])
+    gradient[:, :-1] += 1
+    np.einsum("cii->ci", hessian)[:, :-1] += duals[0][:, :size]
+    for (rows, weights), dual in zip(blocks, duals[1:]):
+        products = rows @ adjoint(rows)
+        hessian += weights @ (products.conj() * (dual @ adjoint(dual))).real.sum(1) @ adjoint(weights)
+        gradient += times(weights, products.diagonal(0, 2, 3).real.sum(1))
+    np.einsum("cii->ci", hessian)[...] *= 1 + 1e-13
+    total, target = np.zeros((count, size + 1)), SHRINK * mu
+    total[:, :-1] = y * ((length(duals[1]) ** 2).sum(1) @ sides.T)
+    gradient = target[:, None] * gradient + (np.arange(size + 1) == size)
+    solved = np.linalg.solve(hessian, np.stack([gradient, total], -1))
+    drift = (total[:, None] @ solved)[:, 0]
+    step = np.nan_to_num(solved[..., 0] - solved[..., 1] * (drift[:, :1] / drift[:, 1:]))
 
-    gradient = diagonal.sum(-1) + normal
-    along = _SHRINK * gradient + (1 - _SHRINK) * coupling / (mu[:, None] * curvature)
-    sides = np.empty((count, forms, 3))
-    sides[..., 0], sides[..., 1], sides[..., 2] = gradient, along, first
-    solved = np.linalg.solve(hessian, sides)
-    drift = first @ solved  # the leading weights keep the sum 1
-    solved = solved[..., :2] - solved[..., 2:] * (drift[:, :2] / drift[:, 2:])[:, None]
-    decrement = np.sqrt(abs((gradient * solved[..., 0]).sum(1)))
-    shrunk = decrement < 1
-    step = np.where(shrunk[:, None], solved[..., 1], solved[..., 0] / np.sqrt(1 + decrement)[:, None])
+    linear = np.hstack([step[:, :-1], upper * step[:, edges.columns] + (1 - upper) * step[:, edges.rows]])
+    changes = [adjoint(rows) @ (times(adjoint(weights), step)[:, None, :, None] * rows) for rows, weights in blocks]
+    # Any y has a level, and its conditions can be mended, so a step may go well beyond the edges of the cones.
+    pulls = [abs(step[:, :-1]).max(1), -linear.min(1), *(-np.linalg.eigvalsh(D)[:, 0, 0] for D in changes[1:])]
+    share = 1 / np.maximum(np.max(pulls, 0) / BOLDNESS, 1)
+    factor = 1 + share[:, None] * step[:, :-1]
+    moved = table.mended(y * np.where(factor > 0.3, factor, 0.09 / (0.6 - np.minimum(factor, 0.3))), y, LEAST_SLACK)
+    mu = np.maximum(mu + share * (target - mu), np.minimum(mu, PACE * abs(step[:, -1]) / size))
 
-    # The largest factor that keeps each cone's determinant positive is the least root of a quadratic.
-    move = step.reshape(cones.shape)
-    linear, square = (cones * move) @ signature / determinant, (move * move) @ signature / determinant
-    pull = (np.sqrt(np.maximum(linear * linear - square, 0)) - linear).max(1)
-    return y + step / np.maximum(1, pull / (1 - _SHRINK / 2))[:, None], decrement, shrunk
+    share = np.sqrt(share)[:, None]
+    following = duals[0] + share * (target[:, None] * shares - duals[0] * (1 + linear))
+    following *= np.hstack([moved / y, edges.slack(moved) / edges.slack(y)])
+    matrices, share = [], share[..., None, None]
+    for (rows, weights), dual, D in zip(blocks, duals[1:], changes):
+        factor = adjoint(rows) @ (weights[:, None, :-1].sum(2)[..., None] * dual)
+        Z = factor @ adjoint(factor)
+        pushed = Z @ D
+        products, axes = np.linalg.eigh((1 - share) * Z - share / 2 * (pushed + adjoint(pushed)))
+        products = np.maximum(products + share[..., 0] * target[:, None, None], LEAST_DUAL * mu[:, None, None])
+        matrices.append(rows @ axes * np.sqrt(products)[:, :, None])
+    return moved, mu, [np.maximum(following, LEAST_DUAL * mu[:, None] * shares), *matrices]

@@ -1,30 +1,48 @@
-"""The one check that every answer passes before it is returned. It shares no code with the solvers."""
+"""The check that every answer passes before it is returned, and the verdict on a plant that needs no change."""
 
 from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from .._typing import Array
-from ..linalg.stacks import EPS, difference
-from ..linalg.zeros import default_tolerance, kernel_vector, zero_structure
-from ..problem.problem import Verdict
-from ..problem.scaled import HUGE, Scaled
+from ..linalg.componentwise import Zero, backward_error, refinements, term_sizes
+from ..linalg.residual import pencil_at
+from ..linalg.stacks import EPS, SMALLEST, independent_columns, svd
+from ..problem.problem import Problem, Verdict
+from ..problem.scaled import Scaled
+from ..problem.secret import Secret
+from .hidden import Hidden
 
-#: The largest residual, relative to the unperturbed and equilibrated data. It is this far above the
-#: rounding unit because the perturbation may be much larger than the plant.
-RESIDUAL = 1e-11
+#: What an answer rests on must exceed its backward error by this factor: the effect of the perturbation, and
+#: the independence of the inputs. Nor may the perturbation inflate the terms whose rounding is excused by more.
+SIGNIFICANT = 1e3
 
-#: What the perturbation does to the kernel vector must exceed the residual, and its own rounding, by this factor.
-SIGNIFICANT = 1e4
+#: The plant of an answer may differ from ``S - delta`` by this many rounding units of the terms of each entry.
+SUBTRACTION = 32
 
-#: A multiple zero is computed as a cluster, so the perturbed plant's own zeros may be this far from the claimed one.
-CLUSTER = 0.1
+#: That of a model may differ from it by as many times the model's noise, up to this share of a row's largest entry.
+NOISIEST = 1e-6
 
-#: A zero this far from the region, relative to its modulus and the size of A, may be one that lies on the edge.
-NEAR_REGION = 1e-3
+#: A zero this far from the region, relative to its modulus and the size of A, may be a multiple one on the edge.
+NEAR_REGION = 0.1
 
-#: A given perturbation lies in the mask if this much of it, at most, lies outside.
-OFF_MASK = 1e-12
+#: Where every s is a zero, the points at which its share in a secret is tried, in units of A.
+SAMPLES = np.append(0, np.outer(np.logspace(-4, 3, 22), np.exp(1j * np.pi * np.arange(9) / 8)).round(12))
+
+ROUNDING_DOUBT = (
+    "The plant is opaque only if entries or residuals at the level of rounding are taken for zero; "
+    "its data as given may say otherwise. Set such entries to exactly 0, or rescale the plant."
+)
+
+NOTHING = Verdict("not_found", cause="no_candidate")
+
+
+def tolerance(S: Array) -> float:
+    """Return the relative change of each entry that is put down to rounding: a few times that of one product."""
+    return (2 * max(S.shape) + 32) * EPS
 
 
 def rejected(reason: str) -> Verdict:
@@ -32,79 +50,105 @@ def rejected(reason: str) -> Verdict:
     return Verdict("not_found", cause="rejected", detail=reason)
 
 
-def already_opaque(scaled: Scaled) -> Verdict | None:
-    """Return the verdict on a plant that has a zero in the region as it stands."""
-    problem, zeros = scaled.original, scaled.zeros
-    # Where any zero will do, this one is stable in both time bases.
-    points = np.array([-0.5 * min(1, scaled.unit)]) if zeros.everywhere else zeros.zeros * scaled.unit
-    points = points[points.imag >= 0]
-    moved = problem.region.nearest(points)
-    moved = np.where(abs(moved - points) <= abs(moved - points.conj()), moved, moved.conj())
-    gaps = abs(moved - points) / (abs(points) + scaled.unit)
-    for index in gaps.argsort(kind="stable"):
-        if zeros.everywhere or gaps[index] <= NEAR_REGION:
-            s = complex(problem.region.nearest(moved[index]))
-            vector, residual = kernel_vector(problem.S, problem.n, s)
-            if zeros.everywhere or not gaps[index] or residual <= default_tolerance(problem.S):
-                return Verdict("already_opaque", 0.0, 0.0, np.zeros(problem.structure.size), s, vector)
+def verify(scaled: Scaled, theta: Array, answer: Zero) -> Verdict:
+    """Check that these parameters give the answer's plant, and that it has its zero. All are in the user's units."""
+    problem, n = scaled.original, scaled.original.n
+    if not all(np.isfinite(part).all() for part in (theta, *answer)):
+        return rejected("the perturbation or the zero is not finite")
+    if not problem.region.contains(answer.s):
+        return rejected(f"the zero {answer.s:.6g} lies outside the region")
+    if problem.bounds is not None and not ((problem.bounds[0] <= theta) & (theta <= problem.bounds[1])).all():
+        return rejected("a parameter leaves its bounds")
+    if (accuracy := _approximation(problem, theta, answer.S)) is None:
+        return rejected("the plant is not the one that the parameters give")
+    if not answer.v[:n].any():
+        return rejected("the perturbation cancels an input, and hides no state")
+
+    # Powers of two change none of the ratios, and keep the products in range.
+    before, after, s, v = scaled.matrix(problem.S), scaled.matrix(answer.S), answer.s / scaled.unit, answer.v
+    v = v / scaled.columns
+    v, allowed = v / abs(v).max(), tolerance(before)
+    if not (error := backward_error(after, n, s, v)) <= allowed:
+        return rejected(f"the pencil keeps its rank at {answer.s:.6g}, with a relative residual of {error:.1e}")
+    inflated = EPS * term_sizes(after, n, s, v).max() > SIGNIFICANT * allowed * (1 + abs(s))
+    if inflated or backward_error(before, n, s, v) <= SIGNIFICANT * max(error, EPS):
+        return rejected("the perturbation is so large, or the zero so far out, that rounding alone drops the rank")
+    inputs = (after / (term_sizes(after, n, s, v) + SMALLEST)[:, None])[:, n:][:, v[n:] != 0]
+    if independent_columns(inputs, SIGNIFICANT * allowed)[1] < inputs.shape[1]:
+        return rejected("the perturbation cancels an input, and hides no state")
+    if not _keeps(problem.secret, answer.v[:n]):
+        return rejected("too little of the hidden direction lies in the secret")
+    vector = _normalised(answer.v)
+    return Verdict("solved", problem.cost(theta), 0.0, theta, answer.s, vector, answer.S, accuracy=accuracy)
+
+
+def _approximation(problem: Problem, theta: Array, changed: Array) -> float | None:
+    """Return by how much `changed` differs from a noisy model's plant, or None if it is not the plant of theta."""
+    if problem.model is None:
+        structure = problem.structure
+        terms = abs(problem.S) + abs(structure.E) @ abs(structure.matrix(theta)) @ abs(structure.G)
+        return 0.0 if (abs(problem.S - structure.delta(theta) - changed) <= SUBTRACTION * EPS * terms).all() else None
+    if (S := problem.model(theta)) is None:
+        return None
+    if np.array_equal(S, changed):
+        return 0.0
+    within = (
+        abs(S - changed) <= np.minimum(SUBTRACTION * problem.model.noise(theta), NOISIEST * abs(S).max(1)[:, None])
+    ).all()
+    return float(abs(S - changed).max() / abs(S).max()) if within else None
+
+
+def _keeps(secret: Secret | None, x: Array) -> bool:
+    """Tell whether a state direction has its share in the secret, to the rounding of the lengths."""
+    return secret is None or bool(secret.share_of(x) >= secret.share * (1 - (len(x) + 8) * EPS))
+
+
+def _normalised(v: Array) -> Array:
+    v = v / v[abs(v).argmax()]
+    return v / np.linalg.norm(v)
+
+
+def already_opaque(scaled: Scaled, hidden: Hidden) -> Verdict | None:
+    """Return the verdict on a plant that has a zero in the region as it stands, given its judged structure."""
+    problem, system = scaled.original, hidden.system
+    region, secret = problem.region.scaled(system.unit), problem.secret
+    if hidden.everywhere:  # the first is stable in both time bases
+        points = np.append(-0.5 * min(1, 1 / system.unit), np.append(hidden.zeros, SAMPLES) if secret else [])
+    else:
+        points = hidden.zeros[hidden.zeros.imag >= 0]
+    moved = region.nearest(points)
+    gaps = abs(moved.real + 1j * abs(moved.imag) - points) / (1 + abs(points)) * (not hidden.everywhere)
+    for index in gaps.argsort(kind="stable")[: (gaps <= NEAR_REGION).sum()]:
+        for s, v in _modes(hidden, replace(problem, region=region), complex(moved[index]), not gaps[index]):
+            if _keeps(secret, (vector := system.unscaled(v))[: problem.n]):
+                theta, doubt = np.zeros(problem.structure.size), ROUNDING_DOUBT * hidden.doubtful
+                zero = complex(problem.region.nearest(s * system.unit))
+                return Verdict("already_opaque", 0.0, 0.0, theta, zero, _normalised(vector), problem.S, doubt=doubt)
+        if problem.clock.expired and secret:
+            break
     return None
 
 
-def verify(scaled: Scaled, theta: Array, zero: complex) -> Verdict:
-    """Check that these parameters give the plant this zero. Both are in the user's units."""
-    problem, n = scaled.original, scaled.original.n
-    with np.errstate(over="ignore", invalid="ignore"):
-        delta = problem.structure.delta(theta)
-    if not (np.isfinite(delta).all() and np.isfinite(zero)):
-        return rejected("the perturbation or the zero is not finite")
-    if not problem.region.contains(zero, scale=EPS * scaled.unit):
-        return rejected(f"the zero {zero:.6g} lies outside the region")
-    changed = difference(problem.S, delta)
-    vector, residual = kernel_vector(changed, n, zero)
+def _modes(hidden: Hidden, problem: Problem, s: complex, is_zero: bool) -> Iterator[tuple[complex, Array]]:
+    """Yield kernel vectors at or near a point of the region, which `is_zero` if `hidden` has said so."""
+    system, n = hidden.system, hidden.n
 
-    rows, columns = scaled.rows[:, None], scaled.columns
-    v = vector / columns
-    v = v / abs(v).max()
-    shift = np.pad(zero / scaled.unit * v[:n], (0, len(rows) - n))
-    size = 1 + abs(shift).max()
-    after, before = (abs((rows * S * columns) @ v - shift).max() / size for S in (changed, problem.S))
-    tolerance = default_tolerance(changed)
-    rounding = EPS * abs(rows * delta * columns).max() / size
-    if not after <= RESIDUAL:
-        return rejected(f"the pencil keeps its rank at {zero:.6g}, with a residual of {after:.1e}")
-    if before < SIGNIFICANT * max(rounding, after * (after > tolerance)):
-        return rejected("the perturbation is so large, or the zero so far out, that rounding alone drops the rank")
-    if not abs(v[:n]).max() > SIGNIFICANT * EPS:
-        return rejected("the perturbation cancels an input, and hides no state")
-    beyond_doubt = n >= HUGE and 10 * max(after, residual) < tolerance < before / SIGNIFICANT
-    if not (beyond_doubt or _among_zeros(changed, n, zero, scaled.unit)):
-        return rejected(f"the perturbed plant has no zero at {zero:.6g} that holds to rounding")
-    return Verdict("solved", problem.cost(theta), 0.0, theta, complex(zero), vector)
+    def confine(s: complex) -> complex:
+        return complex(problem.region.nearest(s))
 
-
-def _among_zeros(S: Array, n: int, zero: complex, unit: float) -> bool:
-    """Ask the analysis, which knows the zeros that rounding invents where the transfer matrix has faded."""
-    found = zero_structure(S, n)
-    return found.everywhere or bool((abs(found.zeros - zero) <= CLUSTER * (abs(zero) + unit)).any())
-
-
-def parameters_of(scaled: Scaled, delta: Array) -> Array | None:
-    """Return the parameters of least length that give this perturbation, or None if it leaves the mask."""
-    structure = scaled.original.structure
-    if structure.is_rectangle or (_orthogonal(structure.E) and _orthogonal(structure.G.T)):
-        theta = structure.project(_left_inverse(structure.E) @ delta @ _left_inverse(structure.G.T).T)
-    else:
-        images = structure.delta(np.eye(structure.size)).reshape(structure.size, -1)
-        theta = _left_inverse(images.T) @ delta.ravel()
-    return theta if abs(structure.delta(theta) - delta).max() <= OFF_MASK * abs(delta).max() else None
-
-
-def _orthogonal(M: Array) -> bool:
-    return bool((np.count_nonzero(M, axis=1) <= 1).all())
-
-
-def _left_inverse(M: Array) -> Array:
-    if not _orthogonal(M):
-        return np.linalg.pinv(M)
-    sizes = abs(M).max(0)  # this way entries come back exactly, whatever their scales
-    return (M / sizes / ((M / sizes) ** 2).sum(0) / sizes).T
+    if problem.secret is None:
+        if zero := hidden.zero_near(s, None if is_zero else confine):
+            yield zero.s, zero.v
+        elif is_zero:
+            yield s, system.kernel_vector(s)
+        return
+    # Of several directions at one zero, the one that lies most in the secret.
+    _, sigma, Vh = svd(pencil_at(system.S, n, s), True)
+    kernel = Vh[min((sigma > system.tol * (1 + abs(s))).sum(), len(Vh) - 1) :].conj().T
+    Q, R = np.linalg.qr(system.cols[:n, None] / system.cols[:n].max() * kernel[:n])
+    v = kernel @ np.linalg.lstsq(R, svd(problem.secret.inside @ Q, False)[2][0].conj(), rcond=None)[0]
+    if v[:n].any() and problem.secret.share_of(system.cols[:n] * v[:n]) >= problem.secret.share / 2:
+        for zero in refinements(Zero(system.S, s, v), n, confine):
+            if backward_error(system.S, n, zero.s, zero.v) <= system.tol:
+                yield zero.s, zero.v
+                return

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array
-from ..linalg.stacks import TINY, length
+from ..linalg.stacks import TINY, length, take
 from ..problem.problem import Problem
 from .directions import is_small
-from .manifold import Points, Tangents, advance, choose, confine, restore, take
+from .manifold import Points, Tangents, advance, choose, confine, restore
 from .newton import newton_step
 from .objective import smooth_square
 
@@ -97,10 +97,17 @@ def descend(problem: Problem, starts: Points, to_beat: float = np.inf, most: int
     chosen = chosen[:most]
     points, tangents, squares = take(points, chosen), take(tangents, chosen), squares[chosen]
     structure, ones = problem.structure, np.ones(len(chosen))
-    Z = np.zeros((len(chosen), len(structure.pattern), len(structure.pattern)))
+    rows, columns = structure.pattern.shape
+    Z = np.zeros((len(chosen), rows, columns if problem.norm == "max" else rows))
     history = np.zeros((len(chosen), 0 if is_small(structure) else 6, structure.size))
     runners = _Runners(
-        min(FIRST_BARRIER, 0.3 / len(structure.pattern)) * ones, Z, 0.5 * ones, history, squares, squares, squares[:, 0]
+        min(FIRST_BARRIER, 0.3 / (structure.size if problem.norm == "max" else rows)) * ones,
+        Z,
+        0.5 * ones,
+        history,
+        squares,
+        squares,
+        squares[:, 0],
     )
     found: list[Candidate] = []
     for count in range(MOST_STEPS):
@@ -179,10 +186,12 @@ def _input_size(problem: Problem, points: Points, tangents: Tangents) -> Array:
 
 
 def _squares(problem: Problem, theta: Array) -> Array:
-    """Return the eigenvalues of ``X X'``, largest first; or for the Frobenius norm, their sum."""
+    """Return the eigenvalues of ``X X'``, largest first; or the squared entries, or their sum, as suits the norm."""
     if problem.norm == "fro":
         return (theta * theta).sum(1, keepdims=True)
-    X = problem.structure.matrix(theta)
+    X = problem.structure.gauge.matrix(theta)
+    if problem.norm == "max":
+        return -np.sort(-(X[:, problem.structure.pattern] ** 2))
     return np.linalg.eigvalsh(X @ X.swapaxes(1, 2))[:, ::-1]
 
 

@@ -9,7 +9,6 @@ import numpy as np
 from .._typing import Array
 from ..linalg.stacks import TINY, length
 from ..problem.structure import Structure
-from .objective import Barrier
 
 #: Up to this many parameters, a full Newton step is cheaper than choosing directions.
 FEW = 72
@@ -38,10 +37,19 @@ class Entries(NamedTuple):
         """Return the parameter vectors with these components."""
         return components
 
-    def bilinear(self, y: Array, core: Array, z: Array) -> Array:
-        """Return ``y' Da core Db z`` for each pair of directions."""
+    def bilinear(self, y: Array, core: Array, z: Array, reach: Array) -> Array:
+        """Return ``y' Da core Db z`` for each pair of directions, whose entries move X by `reach`."""
         rows, columns = self
-        return y[:, rows, None] * core[:, columns][..., rows] * z[:, None, columns]
+        weights = reach[rows, columns]
+        return (y[:, rows] * weights)[..., None] * core[:, columns][..., rows] * (z[:, columns] * weights)[:, None]
+
+    def images(self, left: Array, z: Array, reach: Array) -> Array:
+        """Return the columns ``left Da z``."""
+        return left[..., self.rows] * (z[:, self.columns] * reach[self])[:, None]
+
+    def diagonal(self, weights: Array) -> Array:
+        """Return ``<Da, weights * Db>`` for each pair of directions."""
+        return weights[:, self.rows, self.columns, None] * np.eye(len(self.rows))
 
     def curvature(self, P: Array, Q: Array, R: Array) -> Array:
         """Return ``<Da, sum(P Db Q + R Db' R[::-1])>`` for each pair of directions."""
@@ -66,12 +74,20 @@ class Span(NamedTuple):
         """Return the parameter vectors with these components."""
         return components @ self.vectors
 
-    def bilinear(self, y: Array, core: Array, z: Array) -> Array:
-        """Return ``y' Da core Db z`` for each pair of directions."""
-        left, right = y[:, None, None], z[:, None, :, None]
-        left = left.real @ self.matrices + 1j * (left.imag @ self.matrices)
-        right = self.matrices @ right.real + 1j * (self.matrices @ right.imag)
+    def bilinear(self, y: Array, core: Array, z: Array, reach: Array) -> Array:
+        """Return ``y' Da core Db z`` for each pair of directions, whose entries move X by `reach`."""
+        left, right, D = y[:, None, None], z[:, None, :, None], self.matrices * reach
+        left, right = left.real @ D + 1j * (left.imag @ D), D @ right.real + 1j * (D @ right.imag)
         return left[:, :, 0] @ core @ right[..., 0].swapaxes(1, 2)
+
+    def images(self, left: Array, z: Array, reach: Array) -> Array:
+        """Return the columns ``left Da z``."""
+        return left @ ((self.matrices * reach) @ z[:, None, :, None])[..., 0].swapaxes(1, 2)
+
+    def diagonal(self, weights: Array) -> Array:
+        """Return ``<Da, weights * Db>`` for each pair of directions."""
+        D = self.matrices.reshape(*self.matrices.shape[:2], -1)
+        return D * weights.reshape(len(weights), 1, -1) @ D.swapaxes(1, 2)
 
     def curvature(self, P: Array, Q: Array, R: Array) -> Array:
         """Return ``<Da, sum(P Db Q + R Db' R[::-1])>`` for each pair of directions."""
@@ -88,21 +104,12 @@ def all_directions(structure: Structure) -> Entries | Span:
     return Span(np.eye(structure.size)[None], structure.basis[None])
 
 
-def leading_directions(structure: Structure, barrier: Barrier, residual: Array, others: Array) -> Span:
-    """Return the span of `others`, of the stiff directions, and of the residual's parts.
+def leading_directions(structure: Structure, stiff: list[Array], others: Array) -> Span:
+    """Return the span of some parameter vectors and of a barrier's stiff matrices.
 
-    The barrier is stiff only among the leading singular vectors. Beside them its curvature differs
-    from one singular vector to the next, so the residual is split in the same way. With the latest
-    steps among `others`, the iteration converges like conjugate gradients on what remains.
+    With the latest steps among `others`, the iteration converges like conjugate gradients on what remains.
     """
-    count = int(np.clip((barrier.slack < 0.5).sum(1).max(), 2, 6))
-    U = barrier.U[..., :count].swapaxes(1, 2)
-    Vh = U @ barrier.X
-    R = structure.matrix(residual)
-    pairs = (U[:, :, None, :, None] * Vh[:, None, :, None, :]).reshape(len(R), -1, *R.shape[1:])
-    by_row = U[..., None] * (U @ R)[:, :, None]
-    by_column = (Vh @ R.swapaxes(1, 2))[..., None] * Vh[:, :, None]
-    vectors = np.concatenate([others, *(structure.project(part) for part in (pairs, by_row, by_column))], 1)
+    vectors = np.concatenate([others, *map(structure.project, stiff)], 1)
     for _ in range(2):  # orthonormalise through the Gram matrix, which is quick, and again for accuracy
         vectors = vectors / (length(vectors)[..., None] + TINY)
         values, rotation = np.linalg.eigh(vectors @ vectors.swapaxes(1, 2))

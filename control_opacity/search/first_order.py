@@ -67,7 +67,7 @@ def _linearised(
 
     # The real equations are the parts of ``residual = left X z + by_s ds``; this is the Gram matrix of their gradients.
     left, by_s, residual = (np.concatenate([part, -1j * part], 1) for part in (left, by_s, residual))
-    usable, squares = (abs(z) ** 2 @ structure.pattern.T)[:, None], ((z * z) @ structure.pattern.T)[:, None]
+    usable, squares = (abs(z) ** 2 @ structure.reach.T**2)[:, None], ((z * z) @ structure.reach.T**2)[:, None]
     gram = ((left * usable) @ adjoint(left) + (left * squares) @ left.swapaxes(1, 2)).real / 2
     gram += (1e-12 * gram.trace(0, 1, 2) + TINY)[:, None, None] * np.eye(gram.shape[-1])
     slopes = np.stack([by_s.real, -by_s.imag * ~real[:, None]], -1) * (problem.region.point is None)
@@ -80,4 +80,4 @@ def _linearised(
     step = np.column_stack([(target - seeds).real, (target - seeds).imag])
     multipliers = solved[..., 2] - times(solved[..., :2], step)
     promise = np.sqrt(abs((multipliers * times(gram, multipliers)).sum(1)))
-    return promise, target, x, times(left.swapaxes(1, 2), multipliers), z
+    return np.where(x.any(1) & (promise > 0), promise, np.inf), target, x, times(left.swapaxes(1, 2), multipliers), z

@@ -1,7 +1,9 @@
-"""The best verified answer so far, and the searches that try to better it."""
+"""The best answer so far, and the searches that try to better it. Only the core's verdicts are kept."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
@@ -9,15 +11,17 @@ import numpy as np
 
 from .._typing import Array
 from ..linalg.stacks import EPS
-from ..problem.problem import Cause, Problem, Verdict
+from ..linalg.zeros import Equilibrated
+from ..problem.problem import Problem, Verdict
 from ..problem.region import Boundary, Region
 from ..problem.scaled import Scaled
-from ..proof.unattained import limit_at_dead_input, limit_at_infinity
-from ..proof.verify import verify
-from .descent import Candidate
-from .finish import EQUAL, finished
+from ..proof.limits import STRIDE, input_size, on_the_way
+from ..proof.verify import NOTHING
+from .descent import DEAD, Candidate
+from .finish import EQUAL, finished, judged
 from .search import SEED_WORK, resumed, search
-from .seeds import extent, seed_points
+from .seeds import distinct, seed_points
+from .starts import fit
 
 #: In an unbounded region, a zero within this many times the size of A is near. A far one is taken only if it is
 #: strictly better, and is followed as far as the horizon, beyond which the norm changes by about its accuracy.
@@ -29,6 +33,9 @@ FAR_SEEDS = np.array([1e1, -1e1, 1e3, -1e3, 1e6, -1e6])
 #: Far out the value changes slowly, so a seed where it is this many times the best one is not followed.
 FAR_CEILING = 100
 
+#: An answer whose input is this many times its state may be on its way to cancelling that input.
+NEARLY_DEAD = 1e3
+
 #: How many times the usual number of starts are tried before a search is given up.
 LAST_EFFORT = 6
 
@@ -39,27 +46,29 @@ MOST_REJECTED = 6
 class Incumbent:
     """The best answer to a scaled problem.
 
+    `points` are the only scaled points where the fixed rows allow a zero, if exact arithmetic has found that;
+    `zeros` are those of square parts of the plant, which make good seeds.
+
     Attributes
     ----------
     verdict : Verdict
         In the user's units.
-    doubt : float
-        The least scaled norm of a candidate that failed verification. No proof can be expected to pass it.
     """
 
-    def __init__(self, scaled: Scaled, verdict: Verdict | None = None) -> None:
-        self.scaled, self.doubt = scaled, np.inf
-        self.verdict = verdict or Verdict("not_found", cause="no_candidate")
+    def __init__(
+        self, scaled: Scaled, verdict: Verdict = NOTHING, points: Array | None = None, zeros: Array | None = None
+    ) -> None:
+        self.scaled, self.verdict, self._zeros = scaled, verdict, zeros
         problem, region = scaled.problem, scaled.problem.region
-        self._unbounded = scaled.only_points is None and region.radius == np.inf
-        self._size = abs(region.corners).max(initial=1)
-        self._near = self._far = problem
+        self.points = only_points(scaled, points)
+        self._unbounded = self.points is None and region.radius == np.inf
+        self._radius = NEAR * abs(region.corners).max(initial=1)
+        self.near, self._far = problem, replace(problem)
         if self._unbounded:
-            hole = Boundary.disk(NEAR * self._size / 2).flipped()
-            self._near = replace(problem, region=region.within(NEAR * self._size))
-            self._far = replace(
-                problem, region=Region((*region.boundaries, hole), region.real).within(HORIZON * self._size)
-            )
+            hole = Boundary.disk(self._radius / 2).flipped()
+            self.near = replace(problem, region=region.within(self._radius))
+            far = Region((*region.boundaries, hole), region.real).within(HORIZON / NEAR * self._radius)
+            self._far = replace(problem, region=far)
 
     @property
     def cost(self) -> float:
@@ -67,74 +76,125 @@ class Incumbent:
         return self.verdict.distance / self.scaled.gain
 
     @cached_property
-    def usual_seeds(self) -> Array:
-        """The seeds of the near search."""
-        return seed_points(self.scaled, self._near.region)
+    def seeds(self) -> Array:
+        """The usual seeds of the near search."""
+        if self.points is not None:
+            return self.points
+        if (zeros := self._zeros) is None:
+            system = Equilibrated(self.scaled.problem.S, self.scaled.problem.n)
+            zeros = system.structure.candidates * system.unit
+        return seed_points(self.scaled, self.near.region, zeros)
 
-    def explore(self, seeds: Array | None = None, effort: float = 1) -> bool:
-        """Search from these seeds, or from the usual ones, and tell whether the answer improved."""
-        before, radius = self.cost, NEAR * self._size
-        if seeds is None:
-            self._try_multiple_zeros()
-            seeds = self.usual_seeds
-            far = radius * FAR_SEEDS[self._far.region.contains(radius * FAR_SEEDS)] + 0j
-        else:
-            beyond = (abs(seeds) > radius) & self._unbounded
-            seeds, far = self._near.region.nearest(seeds[~beyond]), self._far.region.nearest(seeds[beyond])
-        if effort > 1:
-            self._try_unobservable_modes(seeds)
-        found = search(self._near, seeds, self.cost, effort, self.scaled.modes)
-        bar = min([self.cost] + [candidate.cost for candidate in found]) * (1 - EQUAL)
+    def start(self, effort: float = 1) -> None:
+        """Search from the usual seeds, and harder if that finds nothing."""
+        far = self._radius * FAR_SEEDS[self._far.region.contains(self._radius * FAR_SEEDS)] + 0j
+        self._attempt(self._search, self.seeds, far, effort)
+        if self.points is not None and self.near.region.point is None:  # Newton's method cannot find a multiple zero
+            for s in self.points[: 1 + int(SEED_WORK / 10 / len(self.near.S) ** 3)] if self._several() else ():
+                self._attempt(self._search_at, s)
+        if self.cost == np.inf and len(self.seeds):
+            self._attempt(self._try_unobservable_modes, self.seeds)
+            self._attempt(self._search, self.seeds, far, LAST_EFFORT)
+
+    def _several(self) -> bool:
+        zeros = self.scaled.fixed.zeros
+        return self.cost == np.inf or bool(
+            (abs(self.seeds[:, None] - zeros) < 0.1 * (1e-3 + abs(zeros))).sum(1).max() != 1
+        )
+
+    def explore(self, points: Array, theta: Array | None = None) -> None:
+        """Search from these zeros."""
+        beyond = (abs(points) > self._radius) & self._unbounded
+        near, far = (
+            distinct(self.near.region.nearest(points[~beyond])),
+            distinct(self._far.region.nearest(points[beyond])),
+        )
+        self._attempt(self._search, near, far, 1)
+        if not self.near.structure.is_rectangle:
+            self._attempt(self._try_unobservable_modes, near)
+
+    def _attempt(self, work: Callable[..., None], *arguments: object) -> None:
+        """Run a search. One that breaks down has found nothing."""
+        with suppress(np.linalg.LinAlgError):
+            work(*arguments)
+
+    def _search(self, seeds: Array, far: Array, effort: float) -> None:
+        found = search(self.near, seeds, self.cost, effort, self.scaled.modes)
+        self.offer(self.near, found)
+        bar = self.cost * (1 - EQUAL)
         if self._unbounded and (bar < np.inf or effort >= LAST_EFFORT):  # with nothing to beat, it is a last resort
             outward = search(self._far, far, bar, effort / 3, self.scaled.modes, FAR_CEILING * bar)
-            if found and abs(found[0].s) > radius / 2:
+            if found and abs(found[0].s) > self._radius / 2:
                 outward += resumed(self._far, found[0])
-            self._offer(self._far, [candidate for candidate in outward if candidate.cost < bar])
-        self._offer(self._near, found)
-        return self.cost < before
+            self.offer(self._far, outward)
 
-    def _try_multiple_zeros(self) -> None:
-        """Hold s at each multiple zero of the fixed rows, where Newton's method cannot find it."""
-        for s in () if self.scaled.only_disks is None else self.scaled.only_disks.means:
-            held = replace(self.scaled.problem, region=Region(point=s))
-            self._offer(held, search(held, np.array([s]), self.cost))
+    def _search_at(self, s: complex) -> None:
+        held = replace(self.scaled.problem, region=Region(point=s))
+        self.offer(held, search(held, np.array([s]), self.cost))
 
     def _try_unobservable_modes(self, seeds: Array) -> None:
         """Search with the input held at zero, where no start can be lured toward a dead input or a faded signal."""
-        near, n = self._near, self._near.n
+        near, n = self.near, self.near.n
         if (G := near.structure.G[:, :n]).any() and near.S.shape[1] > n:
             blind = replace(near, S=near.S[:, :n], structure=replace(near.structure, G=G))
             found = search(blind, seeds[:: 1 + int(len(seeds) * len(near.S) ** 3 / (3 * SEED_WORK))], self.cost)[:1]
-            self._offer(near, found)
-            self._offer(near, [better for start in found for better in resumed(near, start, self.cost)])
+            self.offer(near, found + [better for start in found for better in resumed(near, start, self.cost)])
 
-    def _offer(self, problem: Problem, candidates: list[Candidate]) -> None:
+    def offer(self, problem: Problem, candidates: list[Candidate]) -> None:
+        """Keep the best of these local minima of a part of the problem, if it passes and is better."""
         for candidate in sorted(candidates, key=lambda candidate: candidate.cost)[:MOST_REJECTED]:
             # Of two equal answers, one that is attained is the better.
-            tie = EQUAL if self.verdict.cause == "input_dies" else -EQUAL
-            if candidate.cost >= self.cost * (1 + tie):
+            tie = EQUAL if self.verdict.status == "unattained" and problem is not self._far else -EQUAL
+            if not candidate.cost < self.cost * (1 + tie) or (problem.clock.expired and self.cost < np.inf):
                 return
-            if verdict := self._judge(problem, candidate):
-                self.verdict = verdict
-            else:
-                self.doubt = min(self.doubt, candidate.cost)
+            verdict = finished(self.scaled, problem, candidate)
+            if verdict.distance < self.verdict.distance * (1 + tie):
+                self.verdict = self._with_its_way(problem, candidate, verdict)
 
-    def _judge(self, problem: Problem, candidate: Candidate) -> Verdict | None:
+    def _with_its_way(self, problem: Problem, candidate: Candidate, verdict: Verdict) -> Verdict:
+        """Where an answer seems to be near a limit, show the core an earlier one on the way there."""
         scaled = self.scaled
-        if (limit := limit_at_dead_input(problem, candidate)) is not None:
-            return self._unattained(limit, "input_dies")
-        far = self._unbounded and abs(candidate.s) > NEAR * self._size and problem is self._far
-        if far and (limit := limit_at_infinity(problem, candidate)) is not None:
-            return self._unattained(limit, "zero_at_infinity")
-        for version in finished(problem, candidate):
-            s = complex(version.s.real, abs(version.s.imag)) * scaled.unit
-            verdict = verify(scaled, version.theta * scaled.gain, complex(scaled.original.region.nearest(s)))
-            if verdict.status == "solved":
-                return verdict if verdict.distance <= self.verdict.distance * (1 + 2 * EQUAL) else self.verdict
-        # Far out, a signal can fade so fast that the norm falls below the rounding of the data.
-        return self._unattained(0.0, "zero_at_infinity") if far and candidate.cost < EPS else None
+        if (size := input_size(scaled, verdict)) > NEARLY_DEAD and problem.structure.G[:, problem.n :].any():
+            if size > DEAD / STRIDE**2:
+                return on_the_way(scaled, self._with_state_times(verdict, size**0.5), verdict)
+            way = on_the_way(scaled, verdict, self._with_state_times(verdict, size / DEAD))
+            if way.status == "unattained":
+                return way
+        if problem is self._far and abs(candidate.s) > problem.region.radius / 2:
+            for s in candidate.s / np.array([STRIDE**4, STRIDE**8]):
+                held = replace(problem, region=Region(point=s))
+                found = resumed(held, candidate._replace(s=s)) or search(held, np.array([s]))
+                if found and (way := on_the_way(scaled, finished(scaled, held, found[0]), verdict)) is not verdict:
+                    return way
+        return verdict
 
-    def _unattained(self, limit: float, cause: Cause) -> Verdict:
-        scaled = self.scaled
-        radius = 2 * scaled.unit * extent(np.concatenate([scaled.poles, scaled.problem.region.corners]))
-        return Verdict("unattained", limit * scaled.gain, cause=cause, radius=radius)
+    def _with_state_times(self, verdict: Verdict, factor: float) -> Verdict:
+        """Return a like answer whose state is so many times as large, beside its input."""
+        assert verdict.vector is not None and verdict.theta is not None and verdict.zero is not None
+        scaled, problem = self.scaled, self.scaled.problem
+        structure, n, s = problem.structure, problem.n, verdict.zero / scaled.unit
+        v, theta = (verdict.vector / scaled.columns)[scaled.kept], verdict.theta / scaled.gain
+        # The input is the part that dies, and one that goes with the state. Only the second is scaled.
+        dying = np.linalg.svd((problem.S - structure.delta(theta))[:, n:])[2][-1]
+        rest = v - np.pad(dying * (dying @ v[n:]), (n, 0))
+        v = v + (factor - 1) * rest
+        for _ in range(3):
+            miss = (problem.S - structure.delta(theta)) @ v - np.pad(s * v[:n], (0, len(problem.S) - n))
+            w = np.linalg.lstsq(structure.E, miss, rcond=None)[0]
+            theta = theta + fit(structure, w[None], (structure.G @ v)[None], ridge=EPS)[0][0]
+        return judged(scaled, theta, s, v[:n], True)
+
+
+def only_points(scaled: Scaled, exact: Array | None) -> Array | None:
+    """Return the points of the region to which the fixed rows seem to confine the zero, or None if they do not."""
+    region = scaled.problem.region
+    if region.point is not None:
+        return np.array([region.point], complex)
+    if scaled.fixed.everywhere and exact is None:
+        return None
+    # A zero that holds only to rounding is not among the exact ones, and a multiple one is computed as a ring.
+    guesses = scaled.fixed.zeros[scaled.fixed.zeros.imag >= 0]
+    guesses = guesses[region.contains(guesses, 1e-3 if exact is None else 1e-9, 1.0)]
+    if exact is not None and len(exact):
+        guesses = guesses[abs(guesses[:, None] - exact).min(1) > 0.1 * abs(guesses) + 1e-3]
+    return distinct(region.nearest(guesses if exact is None else np.append(exact, guesses)))

@@ -12,12 +12,12 @@ inverse of this one matrix holds their first and second derivatives.
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from .._typing import Array
-from ..linalg.stacks import EPS, TINY, adjoint, length, pencil, times
+from ..linalg.stacks import EPS, TINY, Stack, adjoint, length, pencil, take, times
 from ..problem.problem import Problem
 
 #: An equation depends on the others if its singular value is below this multiple of the equations' rounding error,
@@ -30,7 +30,8 @@ TILTED = 0.1
 #: A first step this short is taken to gain a digit, and to leave the tangents as they are.
 SHORT = 5e-3
 
-_Batch = TypeVar("_Batch", bound=tuple[Array, ...])
+#: A held share exceeds the one asked for by about this much, so that rounding does not take it below.
+SHARE_MARGIN = 1e-11
 
 
 class Points(NamedTuple):
@@ -43,7 +44,7 @@ class Points(NamedTuple):
     movable : ndarray
         Whether the real and the imaginary part of s may change.
     held : ndarray
-        The boundaries of the region on which s is held.
+        The boundaries of the region on which s is held, and then whether the share of a secret is.
     x0, U : ndarray
         The borders. They are real if all the zeros are.
     """
@@ -83,12 +84,7 @@ class Tangents(NamedTuple):
     noise: Array
 
 
-def take(batch: _Batch, where: Array | slice) -> _Batch:
-    """Return some members of a stack."""
-    return type(batch)(*(part[where] for part in batch))
-
-
-def choose(condition: Array, this: _Batch, that: _Batch) -> _Batch:
+def choose(condition: Array, this: Stack, that: Stack) -> Stack:
     """Take each member from `this` if its condition holds, and else from `that`."""
     if condition.all():
         return this
@@ -104,23 +100,35 @@ def points_at(problem: Problem, theta: Array, s: Array, x: Array) -> Points:
     x = x.real if real.all() else np.where(real[:, None], x.real, x).astype(complex)
     border = np.random.default_rng(0).normal(size=(rows, rows - columns + 1))
     U = np.broadcast_to(border.astype(x.dtype), (len(s), *border.shape))
-    points = Points(theta, s + 0j, movable, np.zeros((len(s), len(problem.region.boundaries)), bool), x, U)
+    held = np.zeros((len(s), len(problem.region.boundaries) + bool(problem.secret)), bool)
+    points = Points(theta, s + 0j, movable, held, x, U)
     return confine(problem, _rebordered(problem, points, _bordered(problem, points)[1]))
 
 
 def confine(problem: Problem, points: Points) -> Points:
-    """Move the zeros that have left the region onto its edge, and hold them there."""
-    region, s = problem.region, points.s
-    if not region.boundaries:
+    """Move the zeros that have left the region onto its edge and hold them there, and hold a share that falls short."""
+    region, s, count = problem.region, points.s, len(problem.region.boundaries)
+    if problem.secret is not None:
+        short = problem.secret.share_of(points.x0) < problem.secret.share
+        points = points._replace(held=np.column_stack([points.held[:, :count], points.held[:, count] | short]))
+    if not count:
         return points
     outside = _excess(problem, s) > 0
-    if (outside & ~points.held).any():
+    if (outside & ~points.held[:, :count]).any():
         axis = replace(region, real=True)
         moved = np.where(points.movable[:, 1], region.nearest(s), axis.nearest(s))
-        edge = _excess(problem, moved) > -1e-9 * abs(moved[:, None]) - TINY
-        left = np.asarray(outside.any(1))
-        return points._replace(s=np.where(left, moved, s), held=np.where(left[:, None], edge, points.held))
+        left, held = np.asarray(outside.any(1)), points.held.copy()
+        held[left, :count] = (_excess(problem, moved) > -1e-9 * abs(moved[:, None]) - TINY)[left]
+        return points._replace(s=np.where(left, moved, s), held=held)
     return points
+
+
+def share_slope(problem: Problem, inverse: Array) -> tuple[Array, Array]:
+    """Return by how much the squared share falls short, and the row y for which a fall D of the pencil adds ``Re y D v``."""
+    assert problem.secret is not None
+    x, (outside, inside) = inverse[:, : problem.n, -1], problem.secret.sides
+    pull = ((x @ outside.T) @ outside - (x @ inside.T) @ inside).conj() / problem.secret.length(x)[:, None] ** 2
+    return (pull * x).sum(1).real + SHARE_MARGIN, 2 * (pull[:, None] @ inverse[:, : problem.n, :-1])[:, 0]
 
 
 def _excess(problem: Problem, s: Array) -> Array:
@@ -161,10 +169,12 @@ def _correct(
     error = tangents.error + size * contraction
     if points.s is not moved.s:
         error += abs(points.s - moved.s) / (tangents.units[:, -2] + TINY)
+    if problem.secret is not None:  # a share that has just been held is still to be restored
+        error += np.where(points.held[:, -1] & ~moved.held[:, -1], 1, 0)
     return points, Tangents(*tangents[:4], error, tangents.noise), size
 
 
-def _put(batch: _Batch, where: Array, members: _Batch) -> _Batch:
+def _put(batch: Stack, where: Array, members: Stack) -> Stack:
     parts = [part.copy() for part in batch]
     for part, new in zip(parts, members):
         part[where] = new
@@ -202,7 +212,7 @@ def _linearise(problem: Problem, points: Points, free: Array | bool) -> tuple[Ta
     n, columns, structure = problem.n, problem.S.shape[1], problem.structure
     L, inverse = _bordered(problem, points)
     v, c, Y = inverse[:, :columns, -1], inverse[:, columns:, -1], inverse[:, columns:, :-1]
-    by_theta = structure.project((Y @ structure.E)[..., None] * (v @ structure.G.T)[:, None, None]) * free
+    by_theta = structure.slopes(Y, v) * free
     by_s = times(Y[..., :n], v[:, :n])
 
     # The unit of s is about as far as a perturbation of this size can move it.
@@ -213,7 +223,8 @@ def _linearise(problem: Problem, points: Points, free: Array | bool) -> tuple[Ta
 
     # The real equations are the real parts, the imaginary parts if there are any, and the edges that hold s.
     count, k = c.shape
-    edges = slice(2 * k if c.dtype == complex else k, None)
+    first = 2 * k if c.dtype == complex else k
+    edges = slice(first, first + len(problem.region.boundaries))
     J = np.zeros((count, edges.start + points.held.shape[1], structure.size + 3))
     parts = np.concatenate([c[..., None], by_theta, by_s[..., None], 1j * by_s[..., None]], -1)
     rounding, scale = np.zeros((2, *J.shape[:2]))
@@ -222,11 +233,16 @@ def _linearise(problem: Problem, points: Points, free: Array | bool) -> tuple[Ta
     if edges.start > k:
         J[:, k : 2 * k], rounding[:, k : 2 * k] = parts.imag, rounding[:, :k]
     c, J = J[..., 0], J[..., 1:]
-    if points.held.any():
+    if (held := points.held[:, : edges.stop - first]).any():
         normal = np.array([boundary.normal(points.s) for boundary in problem.region.boundaries]).T
         J[:, edges, -2], J[:, edges, -1], c[:, edges] = normal.real, normal.imag, _excess(problem, points.s)
         rounding[:, edges] = 4 * EPS * abs(normal * points.s[:, None])
-        scale[:, edges] = points.held / (abs(normal) * s_unit[:, None] + TINY)
+        scale[:, edges] = held / (abs(normal) * s_unit[:, None] + TINY)
+    if problem.secret is not None:
+        c[:, -1], y = share_slope(problem, inverse)
+        slope = (y[:, :n] * v[:, :n]).sum(1)
+        J[:, -1] = np.column_stack([structure.slopes(y[:, None], v)[:, 0] * free, slope, 1j * slope]).real
+        rounding[:, -1], scale[:, -1] = 4 * EPS, points.held[:, -1] / (length(J[:, -1] * units) + abs(c[:, -1]) + TINY)
 
     left, sigma, normals = np.linalg.svd(scale[..., None] * J * units[:, None], full_matrices=False)
     blur = length(scale * rounding)

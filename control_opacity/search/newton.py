@@ -10,8 +10,8 @@ from .._typing import Array
 from ..linalg.stacks import EPS, TINY, adjoint, length, times
 from ..problem.problem import Problem
 from .directions import Entries, Span, all_directions, is_small, leading_directions
-from .manifold import Points, Tangents
-from .objective import Barrier
+from .manifold import Points, Tangents, share_slope
+from .objective import Barrier, EntryBarrier
 
 #: The barrier weight shrinks by at most this factor in one step.
 SHRINK = 1e-3
@@ -52,12 +52,13 @@ def newton_step(
     problem: Problem, points: Points, tangents: Tangents, mu: Array, Z: Array, radius: Array, history: Array
 ) -> Step:
     """Minimise a quadratic model of the norm, with the curvature of the constraints, along their tangent."""
-    structure, normals = problem.structure, tangents.normals
+    structure, normals, kinked = problem.structure.gauge, tangents.normals, problem.norm != "fro"
     theta = points.theta / tangents.units[:, :1]
-    barrier = Barrier.at(structure.matrix(theta), Z, mu)
+    X = structure.matrix(theta)
+    barrier = EntryBarrier.at(X, Z, mu, structure.pattern) if problem.norm == "max" else Barrier.at(X, Z, mu)
     stretch = barrier.stretch[:, None, None]
     slopes = np.zeros((len(mu), 3, structure.size + 2))
-    slopes[..., :-2] = stretch * structure.project(barrier.slopes(mu)) if problem.norm == 2 else 2 * theta[:, None]
+    slopes[..., :-2] = stretch * structure.project(barrier.slopes(mu)) if kinked else 2 * theta[:, None]
     normal_part = times(normals, slopes[:, 0])
     multipliers = -times(adjoint(tangents.weights), normal_part)
     residual = (slopes[:, 0] - times(adjoint(normals), normal_part))[:, :-2]
@@ -66,14 +67,17 @@ def newton_step(
         directions = all_directions(structure)
     else:
         others = np.concatenate([theta[:, None], slopes[..., :-2], normals[..., :-2], history], 1)
-        directions = leading_directions(structure, barrier, residual, others)
+        pushes = structure.matrix(
+            np.concatenate([residual[:, None], others], 1) if problem.norm == "max" else residual[:, None]
+        )
+        directions = leading_directions(structure, barrier.stiff(pushes), others)
         slopes, normals = (np.dstack([directions.restrict(M[..., :-2]), M[..., -2:]]) for M in (slopes, normals))
 
     H = _constraint_hessian(problem, tangents, directions, multipliers)
-    if problem.norm == 2:
-        P, Q, R, weight = barrier.hessian()
+    if kinked:
+        curvature, weight = barrier.hessian(directions)
         pull = slopes[:, 2:, :-2]
-        H[:, :-2, :-2] += stretch**2 * directions.curvature(P, Q, R) - weight[:, None, None] * adjoint(pull) * pull
+        H[:, :-2, :-2] += stretch**2 * curvature - weight[:, None, None] * adjoint(pull) * pull
     else:
         H[:, :-2, :-2] += 2 * np.eye(H.shape[-1] - 2)
 
@@ -90,7 +94,7 @@ def newton_step(
     move = times(axes, components)
     move = np.concatenate([directions.extend(move[:, None, :-2])[:, 0], move[:, -2:]], 1)
     size = abs(components).max(1)
-    if problem.norm == 2:
+    if kinked:
         Z, share = barrier.follow(stretch * structure.matrix(move[:, :-2]), mu, shrink * mu)
         move, size, shrink = move * share[:, None], size * share, 1 - share * (1 - shrink)
     released = multipliers[:, multipliers.shape[1] - points.held.shape[1] :] < 0
@@ -110,6 +114,8 @@ def _constraint_hessian(problem: Problem, tangents: Tangents, directions: Entrie
     if np.iscomplexobj(inverse):
         weights = weights - 1j * multipliers[:, equations : 2 * equations]
     y = times(inverse[:, columns:, :rows].swapaxes(1, 2), weights)
+    if problem.secret is not None:
+        y = y + multipliers[:, -1:] * share_slope(problem, inverse)[1]
 
     unit, s_units = tangents.units[:, :1], tangents.units[:, -2:] * np.array([1, 1j])
     left, right = unit * (y @ structure.E), unit * (v @ structure.G.T)
@@ -118,10 +124,20 @@ def _constraint_hessian(problem: Problem, tangents: Tangents, directions: Entrie
     mixed = directions.restrict(structure.project((mixed[:, None] * s_units[..., None, None]).real))
     size = mixed.shape[-1]
     half = np.zeros((len(v), size + 2, size + 2))
-    half[:, :-2, :-2] = directions.bilinear(left, structure.G @ R @ structure.E, right).real
+    half[:, :-2, :-2] = directions.bilinear(left, structure.G @ R @ structure.E, right, structure.reach).real
     half[:, -2:, :-2] = mixed
     half[:, -2:, -2:] = ((y[:, :n] * Rv[:, :n]).sum(1)[:, None, None] * s_units[..., None] * s_units[:, None]).real
     if boundaries := problem.region.boundaries:
-        bend = multipliers[:, -len(boundaries) :] @ np.array([boundary.a for boundary in boundaries])
+        bend = multipliers[:, -len(boundaries) - bool(problem.secret) :][:, : len(boundaries)] @ np.array(
+            [boundary.a for boundary in boundaries]
+        )
         half[:, [-2, -1], [-2, -1]] += bend[:, None] * tangents.units[:, -2:] ** 2
+    if problem.secret is not None:  # the share is quadratic in the state direction
+        moves = np.dstack(
+            [directions.images(R[:, :n] @ structure.E, right, structure.reach), Rv[:, :n, None] * s_units[:, None]]
+        )
+        (outside, inside), size = (side @ moves for side in problem.secret.sides), problem.secret.length(v[:, :n])
+        half += (multipliers[:, -1] / size**2)[:, None, None] * (
+            adjoint(outside) @ outside - adjoint(inside) @ inside
+        ).real
     return half + half.swapaxes(1, 2)

@@ -8,8 +8,8 @@ import numpy as np
 
 from .._typing import Array
 from ..linalg.modes import Modes
+from ..linalg.stacks import independent_columns
 from ..problem.problem import Problem
-from ..problem.scaled import independent_columns
 from .descent import Candidate, descend, favourites
 from .directions import is_small
 from .first_order import first_order_starts
@@ -59,7 +59,12 @@ def search(
     count = int(np.ceil(effort * np.clip(STEP_WORK / work, np.clip(LARGE_STEP_WORK / work, 2, 6), wanted)))
     count = int(np.clip(problem.clock.remaining * 1e9 / (STEPS_IN_TIME * work), 1, count))
     pools = []
-    if modes is not None and problem.region.point is None and problem.n < problem.S.shape[1] <= len(problem.S):
+    if (
+        modes is not None
+        and problem.region.point is None
+        and problem.n < problem.S.shape[1] <= len(problem.S)
+        and not problem.secret
+    ):
         affordable = int(max(effort * SEED_WORK / (size + sum(structure.pattern.shape) ** 3), effort / 2 - 1))
         screened = first_order_starts(problem, modes, seeds, max(affordable, 3 * count))
         hopeful = screened.promise < MISJUDGED * min(screened.promise[0], to_beat)
@@ -74,6 +79,8 @@ def search(
         starts = _exact_starts(problem, seeds, effort, ceiling)
         chosen = favourites(starts.promise, starts.s.imag != 0, starts.theta)[: 2 * count]
         pools.append(Starts(*(part[chosen] for part in starts)))
+    if not pools:
+        return []
     _, theta, s, x = map(np.concatenate, zip(*pools))
     return race(problem, theta, s, x, to_beat, count)
 

@@ -12,17 +12,15 @@ from ..problem.scaled import Scaled
 FILLERS = np.array([0, 0.37, -0.41, 1.13, -1.21, 2.9, -3.1, 0.43 + 0.61j, -0.57 + 0.49j, 0.11 + 1.7j])
 
 
-def seed_points(scaled: Scaled, region: Region) -> Array:
-    """Return seeds in a bounded region: near the poles, the zeros of parts of the plant, and the region's corners."""
-    if scaled.only_points is not None:
-        return _distinct(scaled.only_points) if region.point is None else scaled.only_points[:1]
+def seed_points(scaled: Scaled, region: Region, zeros: Array) -> Array:
+    """Return seeds in a bounded region: near the poles, the `zeros` of parts of the plant, and the region's corners."""
     poles = scaled.poles
-    points = np.concatenate([poles, scaled.zeros.candidates, scaled.fixed.candidates])
+    points = np.concatenate([poles, zeros, scaled.fixed.candidates])
     points = points[np.isfinite(points)]
     spread = extent(poles)
     outward = spread * 10.0 ** np.arange(1, np.log10(region.radius / spread), 2)
     points = np.concatenate([points, points.real, spread * FILLERS, outward, -outward, region.corners])
-    return _distinct(np.concatenate([scaled.fixed.zeros[region.contains(scaled.fixed.zeros)], region.nearest(points)]))
+    return distinct(np.concatenate([scaled.fixed.zeros[region.contains(scaled.fixed.zeros)], region.nearest(points)]))
 
 
 def extent(points: Array) -> float:
@@ -30,7 +28,7 @@ def extent(points: Array) -> float:
     return float(largest) if (largest := abs(points).max()) > 1e-3 else 1.0
 
 
-def _distinct(points: Array) -> Array:
+def distinct(points: Array) -> Array:
     """Mirror the points into the upper half plane, and keep the first of those that nearly coincide."""
     points = points.real + 1j * abs(points.imag)
     points = np.where(points.imag < 1e-9 * abs(points), points.real, points)

@@ -12,6 +12,7 @@ from ..linalg.kernel import Kernel
 from ..linalg.real_value import LEAST_G, complex_value, real_value
 from ..linalg.stacks import EPS, TINY, adjoint, chunks, length, times
 from ..problem.problem import Problem
+from ..problem.secret import Secret
 from ..problem.structure import Structure
 
 #: A start needs only a rough value, and this many golden sections give one.
@@ -41,6 +42,10 @@ IDLE_ROW = 1e-4
 
 #: The share of a random vector that gives a state part to a start that would only kill an input.
 STATE_SHARE = 1e-3
+
+#: The weights, beside that of w, of the state outside a secret; and the power to which a start's promise is
+#: raised for the share that it lacks.
+PENALTIES, SHORTFALL = (0.1, 0.5, 2, 10, 300), 8
 
 
 class Starts(NamedTuple):
@@ -85,9 +90,15 @@ def _starts_on(
         V = V + (STATE_SHARE * stateless * length(V))[..., None] * rng.normal(size=V.shape)
         vectors = (V @ basis[where].swapaxes(1, 2)).reshape(-1, basis.shape[1])
         theta, promise = fit(structure, vectors @ kernel.w.T, vectors @ kernel.z.T, floor, ridge)
+        if problem.secret is not None:
+            promise *= (
+                np.maximum(problem.secret.share / (problem.secret.share_of(vectors[:, :n]) + EPS), 1) ** SHORTFALL
+            )
         return Starts(promise, theta, np.repeat(s[where], V.shape[1]), vectors[:, :n])
 
     M, N = kernel.w @ basis, kernel.z @ basis
+    if problem.secret is not None and basis.shape[-1] > 1:
+        yield fitted(slice(None), _toward_secret(problem.secret, M, N, basis[:, :n]), EPS**2, RIDGE)
     value, directions = complex_value(M, N)
     if not (low := value < ceiling).any():
         return
@@ -107,11 +118,29 @@ def _starts_on(
     minimax = (np.arange(V.shape[1]) % 2 == 1) & (not structure.is_rectangle)
     if not structure.is_rectangle:
         V[:, 1:2] = V[:, :1]
-        V = _reweighted(structure.pattern, M, N, V, minimax)
+        V = _reweighted(structure.reach**2, M, N, V, minimax)
     starts = fitted(slice(None), V, np.tile(np.where(minimax, IDLE_ROW, EPS**2), len(V))[:, None], RIDGE)
-    if structure.is_rectangle:
+    if structure.is_rectangle and problem.secret is None:
         starts.promise[:: V.shape[1]] = value
     yield starts
+
+
+def _toward_secret(secret: Secret, M: Array, N: Array, states: Array) -> Array:
+    """Return kernel vectors with the least ``|M v| / |N v|`` under ever heavier penalties on the rest of the state."""
+    outside = secret.outside @ states
+    outside *= (length(M, (1, 2)) / (length(outside, (1, 2)) + TINY))[:, None, None]
+    N = np.concatenate(
+        [
+            N,
+            secret.inside
+            @ states
+            * (length(N, (1, 2)) / (length(secret.inside @ states, (1, 2)) + TINY))[:, None, None],
+        ],
+        1,
+    )
+    return np.stack(
+        [complex_value(np.concatenate([M, penalty * outside], 1), N)[1][..., 0] for penalty in PENALTIES], 1
+    )
 
 
 def _reweighted(pattern: Array, M: Array, N: Array, V: Array, minimax: Array) -> Array:
@@ -149,14 +178,14 @@ def fit(
     size = length(z)[:, None] + TINY
     w, z = w / size, z / size
     if structure.basis is not None:
-        images = np.einsum("kqr,cr->cqk", structure.basis, z)
+        images = np.einsum("kqr,cr->cqk", structure.basis * structure.reach, z)
         inverse = np.linalg.pinv(np.concatenate([images.real, images.imag], 1), max(ridge, 1e-13))
         theta = times(inverse, np.concatenate([w.real, w.imag], 1))
     else:  # Each row is turned until the real and imaginary parts of its z are orthogonal, and fits them separately.
-        turn = np.exp(-0.5j * np.angle((z * z) @ structure.pattern.T))
-        target, usable = turn * w, turn[..., None] * z[:, None] * structure.pattern
+        turn = np.exp(-0.5j * np.angle((z * z) @ structure.reach.T**2))
+        target, usable = turn * w, turn[..., None] * z[:, None] * structure.reach
         real, imaginary, least = usable.real, usable.imag, (ridge * length(usable) ** 2 + floor) / 2
-        theta = structure.project(
+        theta = structure.gauge.project(
             (target.real / (length(real) ** 2 + least))[..., None] * real
             + (target.imag / (length(imaginary) ** 2 + least))[..., None] * imaginary
         )

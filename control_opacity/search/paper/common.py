@@ -8,10 +8,10 @@ from numbers import Real
 import numpy as np
 
 from ..._typing import Array
+from ...linalg.stacks import independent_columns
 from ...problem.problem import Clock, Problem
-from ...problem.scaled import Scaled, independent_columns
-from ...proof.verify import parameters_of, verify
-from ..auto import auto
+from ...problem.scaled import Scaled
+from ..auto import default_verdict
 from ..finish import corrected
 
 
@@ -24,7 +24,13 @@ def check_between(value: object, name: str, low: float, high: float) -> None:
 
 
 def check_inputs(scaled: Scaled, method: str) -> None:
-    """Raise if the pencil has lost rank at every s already, so that a rank drop says nothing about opacity."""
+    """Raise if the question is not the paper's, or the pencil has lost rank at every s already."""
+    problem = scaled.original
+    if problem.structure.gauge is not problem.structure or problem.norm == "max" or problem.secret is not None:
+        raise ValueError(
+            f"method {method!r} minimises the spectral or Frobenius norm of X for any hidden state, as in the paper, "
+            "and knows no weights, largest entry, Parameters or secret; pass method='auto'"
+        )
     inputs = scaled.problem.S[:, scaled.problem.n :]
     if independent_columns(inputs)[1] < inputs.shape[1]:
         raise ValueError(
@@ -36,11 +42,8 @@ def check_inputs(scaled: Scaled, method: str) -> None:
 
 def default_answer(problem: Problem) -> tuple[Array, complex] | None:
     """Return the default method's parameters and zero for a sub-problem, whose progress is not the caller's."""
-    answer = auto(replace(problem, clock=Clock(problem.clock.deadline)))
-    if answer is None:
-        return None
-    theta = parameters_of(Scaled.of(problem), answer[0])
-    return None if theta is None else (theta, answer[1])
+    verdict = default_verdict(replace(problem, clock=Clock(problem.clock.deadline)))
+    return None if verdict.theta is None or verdict.zero is None else (verdict.theta, verdict.zero)
 
 
 class Best:
@@ -52,11 +55,8 @@ class Best:
 
     def offer(self, theta: Array, zero: complex) -> None:
         """Keep a perturbation, after a last correction if it needs one, if it is right and the least so far."""
-        verdict = verify(self.scaled, theta, zero)
-        if verdict.status != "solved" and theta.any():
-            theta, zero = corrected(self.scaled, theta, zero)
-            verdict = verify(self.scaled, theta, zero)
-        if verdict.status == "solved" and verdict.distance < self.distance:
+        verdict = corrected(self.scaled, theta, zero)
+        if verdict.theta is not None and verdict.zero is not None and verdict.distance < self.distance:
             problem = self.scaled.original
-            self.distance, self.answer = verdict.distance, (problem.structure.delta(theta), zero)
+            self.distance, self.answer = verdict.distance, (problem.structure.delta(verdict.theta), verdict.zero)
             problem.clock.report(self.distance, 0.0)

@@ -13,9 +13,9 @@ import numpy as np
 import scipy.linalg as sl
 
 from ..._typing import Array
-from ...linalg.kernel import GENERIC_POINT, RANK_TOLERANCE, Kernel
+from ...linalg.kernel import Kernel
 from ...linalg.real_value import Lift, best_scaling, complex_value
-from ...linalg.stacks import EPS, TINY, chunks, length, pencil
+from ...linalg.stacks import EPS, GENERIC_POINT, RANK_TOLERANCE, TINY, chunks, length, pencil
 from ...problem.problem import Problem
 
 #: Golden sections over log g. They narrow it to 1e-8, which a maximum at a kink needs.

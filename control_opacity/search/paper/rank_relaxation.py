@@ -13,7 +13,7 @@ from ...problem.checks import check_count, real_matrix
 from ...problem.limits import Limit
 from ...problem.problem import Problem
 from ...problem.scaled import Scaled
-from ...proof.verify import parameters_of
+from ..finish import parameters_of
 from .common import Best, check_between, check_inputs, default_answer
 from .convex_step import ConvexStep, real_form
 
@@ -153,7 +153,7 @@ def _given(scaled: Scaled, delta: object, zero: object) -> tuple[Array, complex]
         )
     if not (isinstance(zero, Complex) and np.isfinite(complex(zero))):
         raise ValueError(f"the zero in option start must be a finite number, not {zero!r}")
-    if (theta := parameters_of(scaled, matrix)) is None:
+    if (theta := parameters_of(scaled.original.structure, matrix)) is None:
         raise ValueError(
             "the delta in option start leaves the mask; set its other entries to zero "
             "(with dual=True, pass it transposed)"

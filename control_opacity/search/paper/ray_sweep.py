@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
-from ...linalg.clusters import ZERO_ACCURACY
 from ...linalg.stacks import EPS
 from ...problem.checks import check_count
 from ...problem.limits import Limit
 from ...problem.problem import Problem
 from ...problem.region import Region
 from ...problem.scaled import Scaled
+from ..incumbent import only_points
 from ..starts import starts_at
 from .common import Best, check_between, check_inputs, default_answer
 from .level_sets import LevelSets
@@ -85,18 +85,20 @@ def ray_sweep(
     check_count(max_iterations, "option max_iterations", 1)
     if start is not None and not (isinstance(start, Complex) and np.isfinite(complex(start))):
         raise ValueError(f"option start must be a finite point of the complex plane, or None, not {start!r}")
-    _check_problem(problem)
+    SIZE.check(sum(problem.S.shape))
     scaled = Scaled.of(problem)
     check_inputs(scaled, "ray-sweep")
+    _check_problem(problem)
     best, region = Best(scaled), scaled.problem.region
 
     # Remark 1. The norm dips at these isolated points, which no ray meets.
     zeros = scaled.fixed.zeros[scaled.fixed.zeros.imag >= 0]
-    for s in zeros[region.contains(zeros, ZERO_ACCURACY, 1.0)] if scaled.only_points is None else scaled.only_points:
+    points = only_points(scaled, None)
+    for s in zeros[region.contains(zeros, EPS**0.5, 1.0)] if points is None else points:
         _place_zero(best, s)
         if problem.clock.expired:
             break
-    if scaled.only_points is not None:
+    if points is not None:
         return best.answer
 
     if region.radius == np.inf:
@@ -132,7 +134,6 @@ def _check_problem(problem: Problem) -> None:
             "method 'ray-sweep' cannot minimise the Frobenius norm, since its level sets are those of the spectral "
             "norm; pass norm=2, or method='rank-relaxation' or method='auto'"
         )
-    SIZE.check(sum(problem.S.shape))
 
 
 def _inside(region: Region, directions: Array) -> list[Segment]:

@@ -1,0 +1,118 @@
+"""Zeros that hold to the rounding of each entry.
+
+By the theorem of Oettli and Prager, ``max |r| / (|S| |v| + |s| |x|)`` is the least relative change of each
+entry that makes v an exact kernel vector at s. Unlike a residual in norm it does not depend on the units,
+and it leaves the zero entries of the data at zero.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from .._typing import Array
+from .residual import pencil_at
+from .stacks import EPS, SMALLEST, length, svd
+
+#: Each pass resolves entries of the vector that are 1e-16 of those before, so these span the range of a double.
+PASSES = 18
+
+#: An entry that one pass shrinks by this factor is probably zero.
+VANISHING = 1e-7
+
+#: A step leaves a scaled equation alone if the unknowns move it by less than this.
+RIDGE = 1e-12
+
+#: The scaled equations that the vector moves by less than this are left to the zero and the parameters.
+WEAK = 1e-5
+
+
+class Zero(NamedTuple):
+    """A system matrix, a point, and a kernel vector ``[x; u]`` there, which is real if the point is."""
+
+    S: Array
+    s: complex
+    v: Array
+
+
+class Freedom(Protocol):
+    """Real parameters by which S may change."""
+
+    def slopes(self, Y: Array, v: Array) -> Array:
+        """Return how far a natural step in each parameter lowers ``Y S v``."""
+
+    def moved(self, S: Array, step: Array) -> Array:
+        """Return S after such steps."""
+
+
+def term_sizes(S: Array, n: int, s: complex, v: Array) -> Array:
+    """Return the sum of the moduli of each equation's terms."""
+    sizes: Array = abs(S) @ abs(v)
+    sizes[:n] += abs(s) * abs(v[:n])
+    return sizes
+
+
+def residual(S: Array, n: int, s: complex | Array, v: Array) -> Array:
+    """Return ``(S - s P) v``, for one vector or for columns with a point each."""
+    image: Array = S @ v.real + 1j * (S @ v.imag)
+    image[:n] -= s * v[:n]
+    return image
+
+
+def backward_error(S: Array, n: int, s: complex, v: Array) -> float:
+    """Return the least relative change of each entry that makes v exact, or infinity if that cannot be told."""
+    sizes, used = term_sizes(S, n, s, v), (S != 0) @ (v != 0)
+    used[:n] |= (v[:n] != 0) & (s != 0)
+    if not (np.isfinite(sizes).all() and (sizes[used] >= SMALLEST).all()):  # underflow would pass for cancellation
+        return np.inf
+    return float((abs(residual(S, n, s, v))[used] / sizes[used]).max(initial=0))
+
+
+def refinements(
+    start: Zero, n: int, confine: Callable[[complex], complex] | None = None, freedom: Freedom | None = None
+) -> Iterator[Zero]:
+    """Yield the start, then the iterates of a Gauss-Newton method in which each unknown is its own unit.
+
+    The data are equilibrated. `confine` maps a point to the nearest that is allowed; without it s stays.
+    """
+    S, s, v = start
+    v = v / v[anchor := int(abs(v[:n]).argmax())]
+    v = v if s.imag else v.real
+    yield Zero(S, s, v)
+    units, s_unit, before = abs(v) + EPS * abs(v).max(), (abs(s) + EPS) * bool(confine), np.inf
+    others = np.arange(len(v)) != anchor
+    for _ in range(PASSES):
+        rows = 1 / (term_sizes(S, n, abs(s) + s_unit, units) + SMALLEST)
+        U, sigma, Vh = svd(rows[:, None] * pencil_at(S, n, s)[:, others] * units[others], len(S) >= len(v))
+        Y, sigma = U.conj().T * rows, np.pad(sigma, (0, len(U) - len(sigma)))
+        weak = Y[sigma < WEAK] / np.hypot(sigma[sigma < WEAK], RIDGE)[:, None]
+        moves = s_unit * np.array([1, 1j * bool(s.imag)])
+        J = np.outer(weak[:, :n] @ v[:n], moves)
+        J = J if freedom is None else np.hstack([J, freedom.slopes(weak, v)])
+        step = _damped(J, weak @ residual(S, n, s, v))
+        s = confine(complex(s + moves @ step[:2])) if confine else s
+        S = S if freedom is None else freedom.moved(S, step[2:])
+        change = Vh.conj().T @ (sigma / (sigma**2 + RIDGE**2) * (Y @ residual(S, n, s, v)))[: len(Vh)]
+        v = v - units * np.insert(change if np.iscomplexobj(v) else change.real, anchor, 0)
+        if not (np.isfinite(v).all() and np.isfinite(S).all()):
+            return
+        vanishing, at_origin = abs(v) <= VANISHING * units, abs(s) <= VANISHING * s_unit
+        yield Zero(S, confine(0j) if confine and at_origin else s, np.where(vanishing, 0, v))
+        if vanishing.any() or at_origin:
+            yield Zero(S, s, v)
+        elif (size := float(length(change) + length(step))) > before / 2:
+            return
+        else:
+            before = size
+        units, s_unit = np.maximum(abs(v), EPS * units) + SMALLEST, max(abs(s), EPS * s_unit) * bool(confine)
+
+
+def _damped(J: Array, target: Array) -> Array:
+    """Return the real step that minimises ``|J step - target|^2 + |step|^2``."""
+    if not len(J):
+        return np.zeros(J.shape[1])
+    U, sigma, Vh = svd(np.vstack([J.real, J.imag]), False)
+    step: Array = Vh.T @ (sigma / (1 + sigma**2) * (U.T @ np.concatenate([target.real, target.imag])))
+    return step

@@ -1,0 +1,91 @@
+"""A chosen secret: the directions in which the hidden mode must lie, by a given share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from .._typing import Array
+from ..linalg.stacks import RANK_TOLERANCE, TINY, length
+from ..plant import Signals
+from .checks import real_matrix
+from .entries import positions
+
+DEFAULT_SHARE = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Secret:
+    """The states x with ``|inside @ x| >= share * |x|``.
+
+    Attributes
+    ----------
+    inside, outside : ndarray
+        Rows that span the secret and its complement. Together they are orthonormal in the user's units.
+    """
+
+    inside: Array
+    outside: Array
+    share: float
+
+    def share_of(self, x: Array) -> Array:
+        """Return how much of each state direction lies in the secret."""
+        x = x / (abs(x).max(-1, keepdims=True) + TINY)
+        return length(x @ self.inside.T) / self.length(x)
+
+    def length(self, x: Array) -> Array:
+        """Return the length of each state direction in the user's units, but for a factor that all share."""
+        return np.hypot(length(x @ self.inside.T), length(x @ self.outside.T)) + TINY
+
+    @cached_property
+    def sides(self) -> tuple[Array, Array]:
+        """Rows for which the share is reached exactly where ``|first @ x| <= |second @ x|``."""
+        return self.share * self.outside, np.sqrt(1 - self.share**2) * self.inside
+
+    def in_units(self, scales: Array) -> Secret:
+        """Return the same secret for the states ``x / scales``."""
+        scales = scales / scales.max()
+        return replace(self, inside=self.inside * scales, outside=self.outside * scales)
+
+
+def parse_secret(secret: Any, share: Any, states: Signals) -> Secret | None:
+    """Check the user's `secret` and `share`."""
+    if secret is None:
+        if share is not None:
+            raise ValueError("share says how much of the hidden mode lies in the secret, so pass a secret with it")
+        return None
+    share = DEFAULT_SHARE if share is None else share
+    if isinstance(share, bool) or not isinstance(share, Real):
+        raise TypeError(f"share must be a number in (0, 1], not {share!r}")
+    if not 0 < float(share) <= 1:
+        raise ValueError(f"share must lie in (0, 1], not {share}")
+    secret = secret.toarray() if scipy.sparse.issparse(secret) else secret
+    secret = secret.tolist() if isinstance(secret, np.ndarray) else secret
+    if isinstance(secret, list | tuple) and any(isinstance(item, list | tuple | np.ndarray) for item in secret):
+        return _spanned(real_matrix(secret, "secret"), float(share), states.size)
+    try:
+        return _of_states(np.isin(np.arange(states.size), positions(secret, states)), float(share))
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"secret: {error}; for a direction, pass it as the row of a 2-D array") from None
+
+
+def _of_states(chosen: Array, share: float) -> Secret:
+    identity = np.eye(len(chosen))
+    return Secret(identity[chosen], identity[~chosen], share)
+
+
+def _spanned(directions: Array, share: float, n: int) -> Secret:
+    if directions.shape[1] != n:
+        raise ValueError(f"secret has shape {directions.shape}, but each row must be a direction of the {n} states")
+    if not directions.any(1).all():
+        raise ValueError(f"row {directions.any(1).argmin()} of secret is a zero direction, which is no secret; drop it")
+    _, sigma, Vh = np.linalg.svd(directions / abs(directions).max(1, keepdims=True))
+    rank = int((sigma > RANK_TOLERANCE * sigma[0]).sum())
+    if rank == directions.any(0).sum():  # whole states, which need no rounding
+        return _of_states(directions.any(0), share)
+    return Secret(Vh[:rank], Vh[rank:], share)

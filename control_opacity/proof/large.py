@@ -1,0 +1,46 @@
+"""Small frames for a large plant with a small mask: modal ones, and anchors where those are too coarse."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._typing import Array
+from ..linalg.modes import Modes
+from .anchor import Anchor
+from .frames import Frames
+from .modal_frames import ModalFrames
+from .relaxation import Relaxation
+
+
+class LargeFrames:
+    """The frames of a relaxation at a cost of O(n) for each cell."""
+
+    def __init__(self, relaxation: Relaxation, modes: Modes) -> None:
+        self._relaxation, self._modal = relaxation, ModalFrames(relaxation.K, relaxation.n, relaxation.out, modes)
+        self._anchors: list[Anchor] = []
+        self.columns = self._modal.columns
+
+    @classmethod
+    def of(cls, relaxation: Relaxation, modes: Modes | None) -> LargeFrames | None:
+        """Return them, if they are much smaller than the plant."""
+        others = sum(relaxation.K.shape) - 2 * relaxation.n + len(relaxation.out)
+        if modes is None or 2 * (others + len(modes.core)) >= relaxation.n or relaxation.error.any():
+            return None
+        return cls(relaxation, modes) if modes.errors[1] < 1 else None
+
+    def anchor(self, centre: complex) -> None:
+        """Spend one dense inverse on the neighbourhood of a point."""
+        if not any(abs(anchor.centre - centre) <= anchor.radius for anchor in self._anchors):
+            self._anchors.append(Anchor.at(self._relaxation.K, self._relaxation.n, self._relaxation.out, centre))
+
+    def frames(self, centres: Array, radius: Array) -> Iterator[tuple[Array, Frames, int]]:
+        """Yield positions of disks with their frames, and the number of equations in those that say nothing new."""
+        left = np.arange(len(centres))
+        for anchor in self._anchors:
+            if (covered := anchor.covers(centres[left], radius[left])).any():
+                yield left[covered], anchor.frames(centres[left[covered]], radius[left[covered]]), 0
+                left = left[~covered]
+        if len(left):
+            yield left, self._modal.frames(centres[left], radius[left]), self._relaxation.surplus

@@ -1,0 +1,42 @@
+"""The negative claims of a verdict: its lower bound, and the status ``"infeasible"``."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from .._typing import Array
+from ..problem.problem import Verdict
+from ..problem.scaled import Scaled
+from .bound import Answers, dearest, lower_bound
+from .infeasible import FixedRows
+
+CONTRADICTION = (
+    "The perturbation makes the plant opaque only to rounding: the data as given need at least {:.6g}. "
+    "The zero is so sensitive that the last digits of the entries decide the distance."
+)
+
+
+def infeasible(fixed: FixedRows) -> Verdict | None:
+    """Return that verdict, if exact arithmetic shows it. Which entries a model moves is known only if it is affine."""
+    model = fixed.problem.model
+    cause = fixed.forbid() if model is None or model.affine else None
+    return None if cause is None else Verdict("infeasible", lower_bound=np.inf, cause=cause)
+
+
+def bounded(
+    scaled: Scaled, points: Array | None, best: Answers, stop: Callable[[], bool], verdict: Verdict | None = None
+) -> Verdict:
+    """Return a verdict with a proved lower bound. By default it is the best one, which the proof may have improved."""
+    problem = scaled.original
+    if problem.model is not None and not problem.model.affine:
+        return replace(verdict or best.verdict, gap="test")
+    value, gap = lower_bound(scaled, points, best, stop)
+    verdict, bound = verdict or best.verdict, value * scaled.gain
+    if best.cost == np.inf and (value == np.inf or value > dearest(scaled.problem)):
+        return Verdict("infeasible", lower_bound=np.inf, cause="fixed_rows" if value == np.inf else "bounds")
+    # The bound is for the data as given, and an answer holds to their rounding. Nothing else can put it above one.
+    doubt = CONTRADICTION.format(bound) if best.cost < value < np.inf else ""
+    return replace(verdict, lower_bound=min(bound, best.verdict.distance), gap=gap, doubt=doubt)

@@ -1,0 +1,72 @@
+"""Of equally good answers, one that moves few entries."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from .._typing import Array
+from ..linalg.zeros import Equilibrated
+from ..problem.problem import Verdict
+from ..problem.scaled import Scaled
+from .finish import EQUAL, SNAP, cancelling_values, finished, judged
+from .search import race
+
+#: The most entries that are cut on their own, and the most zeros tried on the plant that a cut leaves.
+MOST_CUTS, MOST_ZEROS = 12, 3
+
+#: The arithmetic that the cuts may take.
+CUT_WORK = 1e8
+
+
+def sparsest(scaled: Scaled, verdict: Verdict) -> Verdict:
+    """Return an answer that is as good and moves fewer entries, or else the same."""
+    problem = scaled.problem
+    if verdict.theta is None or problem.structure.named or (moved := np.count_nonzero(verdict.theta)) < 2:
+        return verdict
+    cancelling, limit = cancelling_values(problem), verdict.distance * (1 + 2 * EQUAL)
+    theta, cost = verdict.theta / scaled.gain, verdict.distance / scaled.gain
+    order = np.argsort(-abs(theta), kind="stable")
+    with suppress(np.linalg.LinAlgError):
+        cuts = order[abs(abs(cancelling[order]) - cost) <= SNAP * cost]
+        for index in cuts[: min(MOST_CUTS, 1 + int(CUT_WORK / 100 / problem.n**3))]:
+            if (
+                not problem.clock.expired
+                and (cut := after_cut(scaled, cancelling * (np.arange(len(theta)) == index))).distance <= limit
+            ):
+                return cut
+        # A part of the entries can only do as well if it has the norm of the whole.
+        for count in 2 ** np.arange(int(np.log2(moved - 1)) + 1):
+            kept = np.isin(np.arange(len(theta)), order[:count])
+            if problem.cost(theta * kept) >= cost * (1 - SNAP) and not problem.clock.expired:
+                if (fewer := _within(scaled, verdict, kept)).distance <= limit:
+                    return fewer
+    return verdict
+
+
+def after_cut(scaled: Scaled, theta: Array) -> Verdict:
+    """Return the verdict on scaled parameters whose zero is not known yet."""
+    problem = scaled.problem
+    system = Equilibrated(problem.S - problem.structure.delta(theta), problem.n)
+    zeros = np.array([-0.5, 0.0]) if system.structure.everywhere else system.structure.zeros * system.unit
+    moved = problem.region.nearest(zeros := zeros[zeros.imag >= 0])
+    verdict = Verdict("not_found")
+    for s in moved[abs(moved - zeros).argsort(kind="stable")[:MOST_ZEROS]]:
+        if (verdict := judged(scaled, theta, complex(s), None, None)).status == "solved":
+            break
+    return verdict
+
+
+def _within(scaled: Scaled, verdict: Verdict, kept: Array) -> Verdict:
+    """Descend from an answer with only these parameters free."""
+    assert verdict.theta is not None and verdict.vector is not None and verdict.zero is not None
+    problem, theta = scaled.problem, verdict.theta / scaled.gain
+    part, x = replace(problem, structure=problem.structure.subset(kept)), (verdict.vector / scaled.columns)[: problem.n]
+    found = race(part, theta[None, kept], np.array([verdict.zero / scaled.unit]), x[None] / abs(x).max())
+    if not found or found[0].cost * scaled.gain > verdict.distance * (1 + SNAP):
+        return Verdict("not_found")
+    whole = np.zeros(len(theta))
+    whole[kept] = found[0].theta
+    return finished(scaled, problem, found[0]._replace(theta=whole), kept)
