@@ -1,0 +1,66 @@
+"""What a release has pickled still loads whole. `pickles/make.py` wrote the file."""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import control_opacity as co
+
+from plants import OPTIMUM, paper_plant
+
+KINDS = {
+    **dict.fromkeys(["solved", "unattained", "infeasible"], co.OpacityResult),
+    "map": co.DistanceMap,
+    "selection": co.EntrySelection,
+    "masking": co.MaskingResponse,
+    "disk": co.Disk,
+    "affine": co.Affine,
+    "structured": co.Structured,
+}
+
+
+@pytest.fixture(scope="module")
+def stored():
+    return pickle.loads((Path(__file__).parent / "pickles" / "d9bdd04.pickle").read_bytes())
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_every_attribute_is_there_and_locked(stored, name):
+    thing, before = stored[name]
+    assert type(thing) is KINDS[name]
+    assert str(thing)
+    for copy in (thing, pickle.loads(pickle.dumps(thing))):
+        values = {key: getattr(copy, key) for key in dir(copy) if not key.startswith("_")}
+        assert {key: np.asarray(values[key]).tolist() for key in before} == before
+        assert not any(value.flags.writeable for value in values.values() if isinstance(value, np.ndarray))
+
+
+def test_results_keep_their_status_and_system(stored):
+    assert all(stored[status][0].status == status for status in ("solved", "unattained", "infeasible"))
+    result = stored["solved"][0]
+    assert result.distance == pytest.approx(OPTIMUM)
+    assert result.system.is_opaque()
+    assert (result.system.state_labels, result.system.dt) == (["level", "flow", "heat"], 0.5)
+    for response in (result.masking_response(), stored["masking"][0]):
+        assert abs(response.decoy.outputs).max() < 1e-12 < abs(response.decoy.states).max()
+
+
+@pytest.mark.parametrize(("name", "panels"), [("solved", 2), ("map", 2), ("selection", 1), ("masking", 3)])
+def test_they_plot(stored, name, panels):
+    assert stored[name][0].plot(Figure().subplots(panels)).axes.size == panels
+
+
+@pytest.mark.parametrize(
+    ("name", "mask"),
+    [
+        ("affine", co.Affine([np.eye(5, 4), np.eye(5, 4, 1), np.eye(5, 4, -1)])),
+        ("structured", co.Structured(np.eye(5, 3), np.eye(3, 4), np.tri(3))),
+    ],
+)
+def test_masks_and_regions_ask_the_same_question(stored, name, mask):
+    old = paper_plant().opacity_distance(stored[name][0], region=stored["disk"][0], certify=False)
+    new = paper_plant().opacity_distance(mask, region=co.Disk(2, 0.5), certify=False)
+    assert old.distance == new.distance < np.inf
