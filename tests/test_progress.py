@@ -72,3 +72,13 @@ def test_a_notebook_counts_as_watching(stderr, monkeypatch, shell, watches):
     stderr(terminal=False)
     monkeypatch.setitem(sys.modules, "IPython", SimpleNamespace(get_ipython=lambda: shell))
     assert progress.someone_watches() == watches
+
+
+def test_a_notebook_without_widgets_gets_a_text_bar_and_no_warning(stderr, monkeypatch):
+    stream = stderr(terminal=False)
+    monkeypatch.setitem(sys.modules, "IPython", SimpleNamespace(get_ipython=lambda: SimpleNamespace(kernel=object())))
+    monkeypatch.setitem(sys.modules, "ipykernel.zmqshell", SimpleNamespace())
+    monkeypatch.setitem(sys.modules, "ipywidgets", None)
+    with progress.running_clock(60, True) as clock:
+        clock.report(2.0, 1.0)
+    assert "gap 50%" in stream.getvalue()

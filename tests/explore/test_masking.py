@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 import control_opacity as co
 
-from plants import paper_plant
+from plants import THREE, paper_plant
 
 
 def cart(dt=0):
@@ -110,6 +110,8 @@ def test_the_result_shares_nothing_with_the_arguments():
         (cart(), {"direction": [0, 1]}, ValueError, "outputs would show it"),
         (cart(), {"direction": [0, 0]}, ValueError, "direction is zero"),
         (cart(), {"direction": [0, 1j]}, ValueError, "outputs would show it"),
+        (cart(), {"direction": [1j, 0, 0]}, ValueError, "direction has shape.*2 states"),
+        (cart(), {"direction": "position"}, TypeError, "direction must be an array"),
         (cart(), {"initial_state": [1, 2, 3]}, ValueError, "2 states"),
         (cart(), {"initial_state": [1, np.inf]}, ValueError, "finite"),
         (cart(), {"inputs": [1, 2]}, ValueError, "timepts is missing"),
@@ -181,3 +183,54 @@ def test_a_large_plot_keeps_the_states_that_differ():
 def test_the_plot_needs_three_axes():
     with pytest.raises(ValueError, match="three matplotlib axes"):
         cart().masking_response().plot(Figure().subplots())
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1, 1e12])
+def test_the_plot_flattens_rounding_noise_but_not_small_outputs(unit):
+    sys = opaque("square", 0)
+    sys = ct.ss(sys.A, sys.B, unit * sys.C, 0)
+    quiet, driven = (sys.masking_response(np.linspace(0, 1, 11), inputs) for inputs in (0, 1))
+    quiet_height, driven_height = (
+        np.ptp(run.plot(Figure().subplots(3)).axes[1, 0].get_ylim()) for run in (quiet, driven)
+    )
+    assert quiet_height > unit
+    assert driven_height < 1.2 * np.ptp(driven.secret.y)
+
+
+def test_the_plot_flattens_a_masking_input_that_is_rounding_noise():
+    Q = np.array([[0.6, 0.8], [-0.8, 0.6]])
+    sys = ct.ss(Q @ np.diag([-1, -2]) @ Q.T, Q @ [[1], [1]], Q[:, :1].T, 0)
+    assert np.ptp(sys.masking_response().plot(Figure().subplots(3)).axes[2, 0].get_ylim()) > 1
+
+
+@pytest.mark.parametrize("phase", [1, 1j, np.exp(2j)])
+def test_a_complex_direction_gives_its_largest_real_part(phase):
+    sys = ct.ss(-np.eye(3), np.eye(3, 1), np.eye(1, 3), 0)
+    start = sys.masking_response(direction=phase * np.array([0, 1, 3j])).decoy.x[:, 0]
+    np.testing.assert_allclose(abs(start), [0, 0, 3], atol=1e-14)
+
+
+@pytest.mark.parametrize("dt", [0, True, 0.5])
+def test_a_result_shows_its_complex_mode(dt):
+    result, time = paper_plant(dt).opacity_distance(THREE, certify=False), 0.5 * np.arange(9)
+    response = result.masking_response(time, np.sin(time), [1, 2, 3])
+    same = result.system.masking_response(time, np.sin(time), [1, 2, 3], direction=result.state_direction)
+    for name in "xyu":
+        np.testing.assert_allclose(getattr(response.decoy, name), getattr(same.decoy, name), rtol=1e-9, atol=1e-9)
+    x = result.state_direction
+    assert np.linalg.norm(response.decoy.x[:, 0] - [1, 2, 3]) == pytest.approx(np.linalg.norm([x.real, x.imag], 2))
+
+
+def test_a_result_shows_its_own_mode_where_the_plant_has_others():
+    result = opaque("wide", 0).opacity_distance(region=-3)
+    response = result.masking_response(time := np.linspace(0, 1, 5))
+    mode = np.outer(np.r_[result.state_direction, result.input_direction], np.exp(-3 * time))
+    np.testing.assert_allclose(np.r_[response.decoy.x, response.masking_input], mode, atol=1e-13)
+    np.testing.assert_allclose(response.decoy.y, 0, atol=1e-13)
+
+
+def test_a_result_without_a_mode_of_its_system_says_so():
+    with pytest.raises(ValueError, match="no opaque system to simulate"):
+        ct.ss(-1, 1, [[1], [0]], [[0], [1]]).opacity_distance("A").masking_response()
+    with pytest.raises(ValueError, match="dual=True"):
+        paper_plant().opacity_distance(region=0.5, dual=True).masking_response()

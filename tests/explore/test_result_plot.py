@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import pairwise
 
 import control as ct
@@ -7,8 +8,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import control_opacity as co
+from control_opacity.plots.changes import MOST_PARAMETERS, ParameterChange
+from control_opacity.plots.result import plot_result
 
-from plants import THREE, A, B, C, labelled_plant
+from plants import THREE, A, B, C, cascade, labelled_plant
 
 
 @pytest.fixture(scope="module")
@@ -75,3 +78,44 @@ def test_no_change_is_drawn_and_no_answer_is_refused():
     assert ct.ss(0, 1, 0, 1, None).opacity_distance().plot().axes[0, 0].get_title() == "No change"
     with pytest.raises(ValueError, match=r"no perturbation to plot.*full column rank"):
         ct.ss(A, B, np.eye(3), 0).opacity_distance("A").plot()
+
+
+def left_panel(result, **options):
+    plot = plot_result(result._plant, result.delta, result.zero, "", result.stable, result.bounded_input, **options)
+    plot.figure.canvas.draw()
+    return plot.axes[0, 0]
+
+
+def test_the_heat_map_in_percent():
+    delta = np.zeros((3, 3))
+    delta[0, :2], delta[1, 0] = (-0.5, 3), -7
+    heat = left_panel(replace(cascade().opacity_distance(("A", 0, 1)), delta=delta), percent=True)
+    assert heat.images[0].get_array().compressed().tolist() == [-50, -100]
+    assert [text.get_text() for text in heat.texts] == ["-50%", "-100%", "0 →\n7"]
+
+
+def test_parameters_are_shown_as_old_new_and_percent(result):
+    change = ParameterChange(["_k", r"$\m$", "bias", "same", "fine"], [2, -4, 0, 1, 1], [2.5, -2, 0.1, 1, 1.00001])
+    panel = left_panel(result, parameters=change)
+    assert not panel.images
+    assert [label.get_text() for label in panel.get_yticklabels()] == change.names
+    assert_allclose([bar.get_width() for bar in panel.patches], [25, -50, 0, 0, 0.001])
+    steps = ["2 → 2.5 (+25%)", "-4 → -2 (-50%)", "0 → 0.1", "1, unchanged", "1 → 1.00001 (+0.001%)"]
+    assert [text.get_text() for text in panel.texts] == steps
+
+
+@pytest.mark.parametrize("count", [30, 100])
+def test_many_parameters_stay_legible(result, count):
+    names = [f"conductance {index}" for index in range(count)]
+    panel = left_panel(result, parameters=ParameterChange(names, np.ones(count), 2.0 + np.arange(count)))
+    assert [label.get_text() for label in panel.get_yticklabels()] == names[-MOST_PARAMETERS:]
+    for column in (panel.get_yticklabels(), panel.texts):
+        assert not any(
+            first.overlaps(second) for first, second in pairwise(text.get_window_extent() for text in column)
+        )
+
+
+def test_poles_at_the_origin_do_not_magnify_their_rounding():
+    Q = np.array([[0.6, 0.8], [-0.8, 0.6]])
+    result = ct.ss(Q @ np.eye(2, k=1) @ Q.T, Q[:, 1:], Q[:, 1:].T, 0).opacity_distance()
+    assert np.ptp(result.plot().axes[0, 1].get_xlim()) > 1

@@ -61,3 +61,28 @@ def test_a_problem_that_is_too_large_is_refused_before_it_takes_memory(make, wha
 def test_terms_are_refused_before_they_are_multiplied_out():
     with pytest.raises(ValueError, match="too many numbers"):
         co.Affine.from_terms([(np.ones((300, 300)), np.ones((300, 300)))])
+
+
+@pytest.mark.parametrize(
+    ("call", "what"),
+    [
+        (lambda: many_states()[0].recoverable_states(), "states"),
+        (lambda: many_states()[0].indistinguishable(0, 1), "states"),
+        (lambda: many_states()[0].masking_response(), "states"),
+        (lambda: many_states()[0].eavesdropper_response([0, 1], 1), "states"),
+        (lambda: paper_plant()[0, 0].masking_response(range(10**8)), "time points"),
+        (lambda: paper_plant()[0, 0].masking_response([range(10**8)]), "time points"),
+        (lambda: paper_plant()[0, 0].opacity_distance().masking_response(np.broadcast_to(0, 10**8)), "time points"),
+        (lambda: paper_plant().eavesdropper_response(range(10**8), 1), "time points"),
+        (lambda: large_tied_basis()[0].masking_response(range(10**5)), "numbers in a run"),
+        (lambda: large_tied_basis()[0].eavesdropper_response(range(10**4), 1), "numbers to keep"),
+    ],
+)
+def test_so_is_a_run_that_is_too_large(call, what):
+    tracemalloc.start()
+    try:
+        with pytest.raises(ValueError, match=f"too many {what}.*the limit is"):
+            call()
+        assert tracemalloc.get_traced_memory()[1] < REFUSAL_BYTES
+    finally:
+        tracemalloc.stop()

@@ -107,6 +107,13 @@ def test_a_badly_scaled_plant_without_feedthrough(factor):
     assert result.distance / factor == pytest.approx(0.05585618833, rel=1e-6)
 
 
+def test_an_inaccurate_step_is_taken_without_a_warning(monkeypatch):
+    monkeypatch.setattr("control_opacity.search.paper.convex_step.SOLVER_TOLERANCE", 1e-16)
+    step = ConvexStep(pose(paper_plant(), "A").problem, 1.0, False)
+    assert step(np.full(9, 0.1), 0.5 + 0.5j, 0.1) is not None
+    assert step._program.status == "optimal_inaccurate"
+
+
 def test_the_time_limit_leaves_the_best_so_far():
     start, options = time.monotonic(), {"start": table_start(), "epsilon": 1e-4, "tau": 1e-15}
     with pytest.warns(co.OpacityWarning, match="time limit"):
