@@ -37,7 +37,7 @@ TIME_POINTS = Limit(2_000_000, "time points", "pass shorter timepts")
 
 _SHORTEN = "pass shorter timepts, or reduce the model"
 
-#: One run takes 200 MB at this size, and making both takes about seven times that.
+#: One run takes 200 MB at this size, and making both takes about 1 GB.
 MASKING_NUMBERS = Limit(25_000_000, "numbers in a run (time points x (states + inputs + outputs))", _SHORTEN)
 
 #: The smoother keeps two matrices for each time point: at most 2 GB at this size.
