@@ -12,7 +12,7 @@ import control as ct
 
 from .plant import check_state_space
 
-#: From this many states on, a second thread gains more on the large products than it loses on the many small ones.
+#: Below this many states, a second thread loses more on the many small products than it gains on the large ones.
 LARGE_PLANT = 700
 
 #: A BLAS library and a number of threads for it.
