@@ -12,7 +12,10 @@ from control_opacity.problem.scaled import Scaled
 
 from plants import CORNERS, paper_plant
 
-BLAS = ThreadpoolController().select(user_api="blas")
+#: Not the BLAS that comes with one of cvxpy's solvers, which is built without threads.
+BLAS = ThreadpoolController().select(threading_layer=["pthreads", "openmp"])
+
+pytestmark = pytest.mark.skipif(not BLAS.lib_controllers, reason="there is no OpenBLAS with threads")
 
 
 def threads():
@@ -31,8 +34,6 @@ def set_threads(counts):
 def _three_threads():
     before = [library.num_threads for library in BLAS.lib_controllers]
     set_threads([3] * len(before))
-    if threads() != {3}:
-        pytest.skip("the threads of this BLAS cannot be set")
     yield
     set_threads(before)
 
