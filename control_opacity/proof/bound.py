@@ -12,9 +12,10 @@ from ..linalg.stacks import joined, take
 from ..problem.model import PROVED_REACH
 from ..problem.problem import Gap, Problem, Verdict
 from ..problem.scaled import Scaled
+from .attempts import FINE
 from .branch import Queue
 from .cells import Cells
-from .examiner import FINE, Examiner
+from .examiner import Examiner
 from .relaxation import Relaxation, relaxations
 
 #: The scaled level while no answer is known.
@@ -30,7 +31,8 @@ LOOSENESS = 0.2
 BOX_GAP = 5e-3
 
 #: The work of one batch of cells, in nanoseconds: enough to outweigh the calls, and little enough to stay best first.
-BATCH_WORK = 3e7
+BATCH_WORK = 4e7
+FEW_CELLS = 0.2
 
 
 class Answers(Protocol):
@@ -55,12 +57,14 @@ class Bound(NamedTuple):
 
 def lower_bound(scaled: Scaled, points: Array | None, best: Answers, stop: Callable[[], bool]) -> Bound:
     """Bound the scaled distance, given the only `points` at which a zero can lie if they are known."""
-    bound, ceiling = Bound(0.0, "test"), HIGHEST if best.cost == np.inf else best.cost
+    bound, ceiling = Bound(0.0, "test"), HIGHEST if best.cost == np.inf else (1 - 0.999 * scaled.problem.rtol) * best.cost
     if scaled.problem.structure.named:
         ceiling = min(1.001 * dearest(scaled.problem), PROVED_REACH / scaled.gain, best.cost)
     for relaxation in relaxations(scaled.problem, ceiling):
         if bound.gap != "test" or bound.value >= (1 - scaled.problem.rtol) * best.cost:
             break
+        if relaxation is None:
+            return Bound(ceiling, "test")
         bound = _Proof(scaled, relaxation, points, best, bound.value, ceiling, stop).run()
     return bound
 
@@ -93,7 +97,7 @@ class _Proof:
         profile[-len(relaxation.links) :] = min(self.level, 1) if self.examiner.large is None else 1
         self.queue = Queue(Cells.covering(self.region, points, forms.box, forms.start, profile))
         self.queue.open.bound[:] = floor
-        self.searched, self.rounds, self.fresh = 0.0, 0, self.examiner.cell_work < BATCH_WORK / 50
+        self.searched, self.rounds = 0.0, 0
 
     @property
     def level(self) -> float:
@@ -101,7 +105,7 @@ class _Proof:
         return min((1 - 0.999 * self.gap) * self.best.cost, self.ceiling)
 
     def run(self) -> Bound:
-        count = max(1, int(BATCH_WORK / self.examiner.cell_work / 9))
+        count = max(1, int(BATCH_WORK / self.examiner.cell_work / 4))
         while not self._stopped():
             self.queue.close(self.level)
             if not len(self.queue.open.bound) or self._hopeless():
@@ -124,13 +128,10 @@ class _Proof:
     def _parts(self, cells: Cells) -> Cells:
         """Split cells and test their parts: at the level and, once the work is noticeable, on the way up to it."""
         level, bound = self.level, self.queue.bound
-        if self.rounds:
-            parts = cells.split(self.region)
-        else:  # the first square is far too large, and the first outside may not be
-            squares = take(cells, ~cells.outside)
-            parts = joined(
-                [take(cells, cells.outside), squares.split(self.region).split(self.region) if self.fresh else squares]
-            )
+        parts = cells.split(self.region) if self.rounds else cells
+        for _ in range(2):  # a few cells take no longer than one, so they skip a generation
+            if 6 * len(parts.half) * self.examiner.cell_work < FEW_CELLS * BATCH_WORK and not self.splits:
+                parts = joined([take(parts, parts.outside), take(parts, ~parts.outside).split(self.region)])
         lower = [bound + 0.55 * (level - bound)] + [level / 100] * bool(bound < level / 100)
         self.examiner.examine(parts, [level, *lower * bool(self.examiner.work > 30 * BATCH_WORK)])
         return parts
@@ -170,12 +171,16 @@ class _Proof:
             bound=0 * cell.bound,
             box=cell.box.copy(),
         )
-        for _ in range(2):
+        point.guess[0] = 0
+        while not self.stop():
+            before = min(point.guess[0], self.level)
             self.examiner.examine(point, [self.level], FINE)
-            if point.bound[0] or point.guess[0] < self.level:
-                return bool(point.bound[0])
-            if self.examiner.large is not None and not cell.outside[0]:
-                self.examiner.large.anchor(complex(cell.centre[0]))
+            if point.bound[0]:
+                return True
+            if point.guess[0] >= self.level and self.examiner.large and self.examiner.large.anchor(centre[0]):
+                continue
+            if not min(point.guess[0], self.level) > before + FINE * min(before, self.level - before):
+                break  # the weights no longer improve
         return False
 
 

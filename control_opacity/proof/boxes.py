@@ -77,9 +77,13 @@ class BoxForms:
         """Valid weights."""
         return np.where(np.arange(len(self.tables[0].plus)) < len(self._members), 1.0, 0.1)
 
-    def clipped(self, box: Array, level: Array) -> Array:
+    def moduli(self, y: Array, lifted: Array) -> Array:
+        """Return the weights as they are: these forms have no lifted version."""
+        return y
+
+    def clipped(self, box: Array, level: float) -> Array:
         """Return boxes that hold every theta in these whose cost is at most the level. They may be empty."""
-        level, gauge = (level * (1 + SAFETY))[:, None], self.problem.structure.gauge
+        level, gauge = level * (1 + SAFETY), self.problem.structure.gauge
         low, high = np.maximum(box[:, 0], -level * self._reach), np.minimum(box[:, 1], level * self._reach)
         if self._round:
             nearest = np.clip(0, low, high) ** 2
@@ -101,11 +105,11 @@ class BoxForms:
             [np.where(slope < 0, np.fmax(low, room), low), np.where(slope > 0, np.fmin(high, room), high)], 1
         )
 
-    def mix(self, box: Array, level: Array, kernel: Array | None, y: Array, lifted: bool) -> Mix:
+    def mix(self, box: Array, level: float, kernel: Array | None, y: Array, lifted: bool) -> Mix:
         """Return the channels, for boxes that are clipped already. See `PatternForms.mix`."""
         q, count, signals = len(self.owner), len(box), 2 * len(self.owner) + sum(self.secret)
         centre = box.mean(1)
-        half = abs(box[:, 1] - box[:, 0]) / 2 * (1 + SAFETY) + 4 * EPS * abs(centre) + SAFETY * level[:, None]
+        half = abs(box[:, 1] - box[:, 0]) / 2 * (1 + SAFETY) + 4 * EPS * abs(centre) + SAFETY * level
         c, h, w, z = centre[:, self.owner, None], half[:, self.owner, None], np.eye(q, signals), np.eye(q, signals, q)
         scale = np.ones((count, signals))
         scale[:, :q], scale[:, q : 2 * q], scale[:, signals - self.secret[1] :] = 0, h[..., 0], 1 + SAFETY
@@ -120,7 +124,7 @@ class BoxForms:
             # By Cauchy's inequality, for any a. This one makes it the ball's tangent plane beyond the centre.
             extra += [
                 a.conj()[:, None] @ w,
-                level[:, None, None] * (1 + SAFETY) * (a.conj()[:, None] * self._members) @ z,
+                level * (1 + SAFETY) * (a.conj()[:, None] * self._members) @ z,
             ]
         return Mix(scale, np.concatenate(extra, 1))
 

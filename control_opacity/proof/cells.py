@@ -10,8 +10,9 @@ from .._typing import Array
 from ..linalg.stacks import EPS, joined, take
 from ..problem.region import Region
 
-#: Squares are split three by three, so that the real axis always runs through centres.
-_OFFSETS = (np.array([-2, 0, 2]) + np.array([[0], [2j], [-2j]])).ravel()
+#: The centres of the parts of a square, in their own half widths. One on the real axis is split three by three, so
+#: that the axis always runs through centres, and the parts below it are left out.
+_THIRDS, _QUARTERS = np.array([-2, 0, 2, -2 + 2j, 2j, 2 + 2j]), np.array([-1 - 1j, 1 - 1j, -1 + 1j, 1 + 1j])
 
 #: The first square is moved along the axis by this share of its half width, so that no centre is a round number,
 #: at which a pencil is often singular. In an unbounded region that half width is this many times the size of A.
@@ -73,6 +74,11 @@ class Cells(NamedTuple):
         return cls(centre, half, outside, box, zeros, zeros + 0, zeros.astype(int) - 1, weights, zeros > 0, profile)
 
     @property
+    def empty(self) -> Array:
+        """Which cells have no parameters left in their box."""
+        return np.asarray((self.box[:, 0] > self.box[:, 1]).any(1))
+
+    @property
     def finest(self) -> Array:
         """Which cells are not worth splitting in the plane."""
         small = self.half <= FINEST * abs(self.centre) + SMALLEST_HALF
@@ -84,32 +90,34 @@ class Cells(NamedTuple):
 
     def split(self, region: Region) -> Cells:
         """Return parts that cover the cells as far as they lie in the region."""
-        by_box, whole = self.side >= 0, self.finest
-        parts = [take(self, whole & ~by_box), _halves(take(self, by_box))]
-        parts.append(_thirds(take(self, ~(by_box | whole | self.outside)), region))
-        rest = take(self, ~(by_box | whole) & self.outside)
-        for _ in range(RINGS * bool(len(rest.half))):
-            rest = rest._replace(half=3 * rest.half)
-            ring = _thirds(rest._replace(outside=~rest.outside), region)
-            parts.append(take(ring, ring.centre != rest.centre[:1]))
-        return joined([*parts, rest])
+        by_box, on_axis = self.side >= 0, self.centre.imag == 0
+        squares, thirds = ~(by_box | self.finest | self.outside), _THIRDS[: 3 if region.real else None]
+        parts = [take(self, self.finest & ~by_box), _parts(take(self, squares & on_axis), thirds, 3)]
+        parts.append(_parts(take(self, squares & ~on_axis), _QUARTERS, 2))
+        if by_box.any():
+            parts.append(_halves(take(self, by_box)))
+        if (outside := self.outside & ~(by_box | self.finest)).any():
+            rest = take(self, outside)
+            for _ in range(RINGS):
+                rest = rest._replace(half=3 * rest.half)
+                parts.append(_parts(rest._replace(outside=~rest.outside), thirds[thirds != 0], 3))
+            parts.append(rest)
+        cells = joined(parts)
+        for boundary in region.boundaries:
+            outward, room = boundary.reach(cells.centre, np.sqrt(2) * cells.half)
+            cells = take(cells, cells.outside | ~(room < -cells.half * (abs(outward.real) + abs(outward.imag))))
+        return cells
 
 
-def _thirds(cells: Cells, region: Region) -> Cells:
-    offsets = _OFFSETS[:3] if region.real else _OFFSETS
+def _parts(cells: Cells, offsets: Array, count: int) -> Cells:
     parts = take(cells, np.repeat(np.arange(len(cells.half)), len(offsets)))
-    centre = parts.centre + parts.half / 3 * np.tile(offsets, len(cells.half))
-    half = parts.half / 3 + 4 * EPS * (abs(parts.centre) + parts.half)  # so that rounding leaves no crack
-    parts = parts._replace(centre=centre, half=half, lifted=parts.lifted & (centre.imag != 0))
-    kept = centre.imag + half >= 0
-    for boundary in region.boundaries:
-        outward, room = boundary.reach(centre, np.sqrt(2) * half)
-        kept &= ~(room < -half * (abs(outward.real) + abs(outward.imag)))
-    return take(parts, kept)
+    centre = parts.centre + parts.half / count * np.tile(offsets, len(cells.half))
+    half = parts.half / count + 4 * EPS * (abs(parts.centre) + parts.half)  # so that rounding leaves no crack
+    return parts._replace(centre=centre, half=half)
 
 
 def _halves(cells: Cells) -> Cells:
     count, parts = len(cells.half), joined([cells, cells])
-    middle = cells.box[np.arange(count), :, cells.side].mean(1) if count else np.zeros(0)
+    middle = cells.box[np.arange(count), :, cells.side].mean(1)
     parts.box[np.arange(2 * count), np.repeat([0, 1], count), parts.side] = np.tile(middle, 2)
     return parts

@@ -151,7 +151,7 @@ class PatternForms:
         W, (q, r) = self.W, self.W.shape
         if self.norm == "max":
             L = 1 / (W.sum(1) * W.max(1))
-            return np.eye(q + r, q), np.eye(q + r, r, -q), None, np.append(L, 2 * (L * W.sum(1)) @ W)
+            return np.eye(q + r, q), np.eye(q + r, r, -q), None, np.append(L, (1 + 1e-6) * (L * W.sum(1)) @ W)
         if self.norm == 2 and np.ptp(W[W > 0]):
             return np.eye(q), W**2, np.zeros((q, 0)), 1 / W.max(1) ** 2
         # Like rows share a weight, and so do like columns. A column in one class of rows needs none of its own.
@@ -160,7 +160,7 @@ class PatternForms:
         shared, column_class = np.unique(ratios[:, ~alone], axis=1, return_inverse=True)
         on_z = np.vstack([ratios * alone, np.zeros((shared.shape[1], r))])
         on_z[len(ratios) + column_class.ravel(), np.flatnonzero(~alone)] = 1
-        start = np.append(np.ones(len(ratios)), 2 * shared.max(0))
+        start = np.append(np.ones(len(ratios)), (1 + 1e-6) * shared.max(0))
         return np.eye(len(on_z))[:, row_class.ravel()], on_z, shared, start
 
     @property
@@ -204,16 +204,21 @@ class PatternForms:
         count = len(self._family[3])
         return np.hstack([y[:, :-count], y[:, :count]])
 
-    def clipped(self, box: Array, level: Array) -> Array:
+    def moduli(self, y: Array, lifted: Array) -> Array:
+        """Return weights that ignore the imaginary parts, from ones that do not if they are `lifted`."""
+        count = len(self._family[3])
+        return y[:, :-count] + np.pad(y[:, -count:] * lifted[:, None], ((0, 0), (0, y.shape[1] - 2 * count)))
+
+    def clipped(self, box: Array, level: float) -> Array:
         """Return the boxes as they are."""
         return box
 
-    def mix(self, box: Array, level: Array, kernel: Array | None, y: Array, lifted: bool) -> Mix:
+    def mix(self, box: Array, level: float, kernel: Array | None, y: Array, lifted: bool) -> Mix:
         """Return the channels for a level. The signals on a basis of the `kernel` tell where a form should be tight."""
         (q, r), level = self.W.shape, level * (1 + SAFETY)
-        scale = np.ones((len(level), q + r + sum(self.secret)))
-        scale[:, q : q + r], scale[:, scale.shape[1] - self.secret[1] :] = level[:, None], 1 + SAFETY
-        extra = np.zeros((len(level), self._cuts * (1 + (1 + lifted) * r), scale.shape[1]))
+        scale = np.ones((len(box), q + r + sum(self.secret)))
+        scale[:, q : q + r], scale[:, scale.shape[1] - self.secret[1] :] = level, 1 + SAFETY
+        extra = np.zeros((len(box), self._cuts * (1 + (1 + lifted) * r), scale.shape[1]))
         if self._cuts and kernel is not None and kernel.size:
             extra = self._cut(*np.split(scale[:, : q + r, None] * kernel[:, : q + r], [q], 1), y, lifted)
             extra = np.pad(extra, ((0, 0), (0, 0), (0, sum(self.secret)))) * scale[:, None]

@@ -2,7 +2,7 @@
 
 With ``sigma = radius / s``, each unknown is a power of sigma times a new one that has a limit: a state fades by
 one power for each step that it lies from an input. In the new unknowns every entry of the pencil is a constant times
-a power of sigma that is not negative. The constants of power 0 are the frame, and the others its error. The weights
+a power of sigma that is not negative. The constants of the powers 0 and 1 are the frame, for a disk of radius 1, and the others its error. The weights
 of the forms carry the same powers, which keeps them valid if no w fades faster than a z that it depends on.
 """
 
@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from .._typing import Array
-from ..linalg.stacks import SMALLEST, power_of_two
+from ..linalg.stacks import SMALLEST
 from .boxes import BoxForms
 from .certificate import rounding
 from .frames import Frames
@@ -54,30 +54,24 @@ class Infinity:
                 inputs = np.maximum(inputs, (inputs + own.diagonal() - own).max(1))
         return self._powers(inputs)
 
-    def _split(self, M: Array, error: Array | float, powers: Array) -> tuple[Array, Array]:
-        """Return the limit of rows that are divided by these powers of sigma, and a bound on the rest."""
+    def _split(self, M: Array, error: Array | float, powers: Array) -> tuple[Array, Array, Array]:
+        """Return the terms in 1 and in sigma of rows that are divided by these powers of it, and a bound on the rest."""
         excess = self.powers - powers[:, None]
         assert not ((excess < 0) & ((M != 0) | (error != 0))).any()
-        return M * (excess == 0), abs(M) * (excess > 0) + error
+        return M * (excess == 0), M * (excess == 1), abs(M) * ((excess > 1) + rounding(len(self.powers))) + error
 
     def frames(self, radius: float) -> Frames | None:
         """Return the frame beyond a radius, or None if that is too small for the states to follow from (u, w)."""
         relaxation, n, (q, r) = self._relaxation, self._relaxation.n, self._relaxation.links.shape
         K, error, out = relaxation.K, relaxation.error, relaxation.out
-        lead, rest = (part / radius for part in self._split(K[:n], error[:n], self.powers[:n] - 1))
-        rest = rest + rounding(K.shape[1]) * abs(lead)
-        # x = lead [x; u; w] + rest. The bound on its error is valid if it reproduces itself with room to spare.
-        loop, identity = (
-            abs(lead[:, :n]) + rest[:, :n],
-            np.diag(
-                power_of_two(radius)
-                ** -np.minimum(self.powers[n:] - self.powers[n:].min(), 200 / np.log2(radius + 2)).round()
-            ),
-        )
-        basis = np.vstack([lead[:, n:] @ identity, identity])
-        while not np.array_equal(basis, basis := np.vstack([lead @ basis, identity])) and np.isfinite(basis).all():
-            pass  # the leading part is nilpotent, so this ends
-        push = rest @ abs(basis) + SMALLEST
+        lead, first, rest = (part / radius for part in self._split(K[:n], error[:n], self.powers[:n] - 1))
+        # The unknowns (u, w) are scaled to their likely sizes, and all others are `(basis + sigma slope)` times them.
+        fading = np.minimum((self.powers[n:] - self.powers[n:].min()) * np.log2(radius), 200)
+        basis = _substituted(lead, 0.0, np.diag(np.exp2(-fading.round())))
+        slope = _substituted(lead, first @ basis, 0 * basis[n:])
+        sizes = abs(basis) + abs(slope)
+        # The bound on the error of that is valid if it reproduces itself with room to spare.
+        loop, push = (abs(lead) + abs(first) + rest)[:, :n], abs(first) @ abs(slope) + rest @ sizes + SMALLEST
         try:
             slip = np.linalg.solve(np.eye(n) - 1.05 * loop, 1.05 * push)
         except np.linalg.LinAlgError:
@@ -86,19 +80,27 @@ class Infinity:
             slip = 1.05 * (loop @ abs(slip) + push)
         if not (1.01 * (loop @ slip + push) <= slip).all():
             return None
-        slip = np.vstack([slip, 0 * identity])
 
-        def on_basis(M: Array, error: Array | float, powers: Array) -> tuple[Array, Array]:
-            lead, rest = self._split(M, error, powers)
-            rest = rest + rounding(len(basis)) * abs(lead)
-            return (lead @ basis)[None], (1 + rounding(len(basis))) * (rest @ abs(basis) + (abs(lead) + rest) @ slip)
+        def on_basis(M: Array, error: Array | float, powers: Array) -> tuple[Array, Array, Array]:
+            lead, first, rest = self._split(M, error, powers)
+            rest = abs(first) @ abs(slope) + rest @ sizes + (abs(lead) + abs(first) + rest)[:, :n] @ slip
+            return lead @ basis, lead @ slope + first @ basis, 1.01 * rest
 
         powers = _least(out != 0, self.powers)
         powers[q + r :] = powers[q + r :].min(initial=np.inf)  # the two sides of a secret fade together
         if isinstance(relaxation.forms, BoxForms):  # and here so do w and z, which leaves ``w = theta z`` as it is
             powers[q : q + r] = powers[:q]
-        outputs, outputs_error = on_basis(K[n:], error[n:], _least(self._present[n:], self.powers))
-        return Frames.of(outputs, identity[:0], np.zeros(1), outputs_error, *on_basis(out, 0.0, powers))
+        outputs, change, outputs_error = on_basis(K[n:], error[n:], _least(self._present[n:], self.powers))
+        signals, drift, signals_error = on_basis(out, 0.0, powers)
+        return Frames.of(outputs[None], -change, np.ones(1), outputs_error, signals, abs(drift) + signals_error)
+
+
+def _substituted(lead: Array, push: Array | float, known: Array) -> Array:
+    """Solve ``x = lead [x; known] + push``. The states' part of `lead` is nilpotent, so substitution ends."""
+    whole = np.vstack([np.zeros((len(lead), known.shape[1])), known])
+    while not np.array_equal(whole, whole := np.vstack([lead @ whole + push, known]), equal_nan=True):
+        pass
+    return whole
 
 
 def _least(present: Array, powers: Array) -> Array:

@@ -30,10 +30,12 @@ class LargeFrames:
             return None
         return cls(relaxation, modes) if modes.errors[1] < 1 else None
 
-    def anchor(self, centre: complex) -> None:
-        """Spend one dense inverse on the neighbourhood of a point."""
-        if not any(abs(anchor.centre - centre) <= anchor.radius for anchor in self._anchors):
-            self._anchors.append(Anchor.at(self._relaxation.K, self._relaxation.n, self._relaxation.out, centre))
+    def anchor(self, centre: complex) -> bool:
+        """Spend one dense inverse on the neighbourhood of a point, and tell whether it had none."""
+        if any(abs(anchor.centre - centre) <= anchor.radius for anchor in self._anchors):
+            return False
+        self._anchors.append(Anchor.at(self._relaxation.K, self._relaxation.n, self._relaxation.out, centre))
+        return True
 
     def frames(self, centres: Array, radius: Array) -> Iterator[tuple[Array, Frames, int]]:
         """Yield positions of disks with their frames, and the number of equations in those that say nothing new."""

@@ -18,11 +18,11 @@ from ..linalg.stacks import EPS, TINY, adjoint, barrier_offset, inverse_factor, 
 from .forms import WIDEST, Table
 
 #: A full step lowers the barrier weight by the first factor, but not below the second times the gain that is left.
-SHRINK, PACE = 0.3, 0.4
+SHRINK, PACE = 0.15, 0.6
 
 #: A step may go this many times the way to the edge of a cone. It keeps these shares of each slack, and of each
 #: dual's central value.
-BOLDNESS, LEAST_SLACK, LEAST_DUAL = 3.5, 0.05, 0.2
+BOLDNESS, LEAST_SLACK, LEAST_DUAL = 6, 0.05, 0.1
 
 #: The most Newton steps in one call. The parts of a cell go on from where it stopped.
 MOST_STEPS = 30
@@ -41,9 +41,12 @@ class Spectrum(NamedTuple):
     vectors: Array
 
 
-def spectrum(channels: Array, table: Table, y: Array, lifted: bool) -> Spectrum:
-    """Decompose the form. With real coordinates the lowest vector is left out: the hyperplane avoids it."""
-    plus, minus = (np.expand_dims(y @ side, tuple(range(1, channels.ndim - 2))) for side in (table.plus, table.minus))
+def spectrum(channels: Array, table: Table, y: Array, lifted: bool, scale: Array | float = 1.0) -> Spectrum:
+    """Decompose the form, with its negative side times `scale`.
+
+    With real coordinates the lowest vector is left out: the hyperplane avoids it.
+    """
+    plus, minus = (M if channels.ndim == 3 else M[:, None] for M in (y @ table.plus, scale * (y @ table.minus)))
     rows = np.sqrt(plus + minus)[..., None] * channels
     whiten = inverse_factor(rows)
     rows = rows @ whiten
@@ -51,8 +54,8 @@ def spectrum(channels: Array, table: Table, y: Array, lifted: bool) -> Spectrum:
     return Spectrum(values[..., int(lifted) :], whiten @ vectors[..., int(lifted) :])
 
 
-def best_scaling(channels: Array, moved: Array, table: Table, y: Array, count: int) -> Array:
-    """Scale all weights against the last `count`, which are those of the imaginary parts.
+def best_scaling(channels: Array, moved: Array, table: Table, y: Array, count: int) -> tuple[Array, Array]:
+    """Scale all weights against the last `count`, which are those of the imaginary parts. Return the balance too.
 
     The second eigenvalue has one maximum in that ratio, but is not concave, so it is sought by golden sections.
     A direction whose channels are small beside what has `moved` across the cell counts for little.
@@ -80,9 +83,9 @@ def best_scaling(channels: Array, moved: Array, table: Table, y: Array, count: i
         return np.linalg.eigvalsh(form)[:, 1] + TILT * log_ratio
 
     least = np.log(noise.min(1)) - 2
-    ratio = np.exp(maximise(second, np.minimum(least, -2), np.full(len(y), 6.0), SECTIONS)[0])
-    y = ratio[:, None] * parts[0] + parts[1]
-    return y / y.max(1, keepdims=True)
+    log_ratio, balance = maximise(second, np.minimum(least, -2), np.full(len(y), 6.0), SECTIONS)
+    y = np.exp(log_ratio)[:, None] * parts[0] + parts[1]
+    return y / y.max(1, keepdims=True), balance
 
 
 def maximise_balance(channels: Array, table: Table, y: Array, share: float, stop: Callable[[], bool]) -> Array:
@@ -91,54 +94,49 @@ def maximise_balance(channels: Array, table: Table, y: Array, share: float, stop
     The channels are given at a few points of each cell, and the least balance counts.
     """
     best, best_y, live = np.full(len(y), -np.inf), y.copy(), np.arange(len(y))
-    count, duals, mu, before = channels.shape[1] + y.shape[1], None, np.zeros(len(y)), np.full(len(y), -1.0)
-    for _ in range(MOST_STEPS):
-        values, vectors = spectrum(channels, table, y, False)
-        channels, t = channels @ vectors, values[..., 0].min(1)
+    count, duals, mu, scale = channels.shape[1] + y.shape[1], None, np.zeros(len(y)), np.ones((len(y), 1))
+    for step in range(MOST_STEPS):
+        # The negative side is scaled until the least balance is 0. Half the logarithm of that is what is maximised.
+        values, vectors = spectrum(channels, table, y, False, scale)
+        values = np.clip(values, 1e-12 - 1, 1 - 1e-12)
+        ratio = ((1 + values) / (1 - values)).min((1, 2), keepdims=True)
+        sizes = (1 + values + ratio * (1 - values)) / 2
+        channels, gaps = channels @ (vectors / np.sqrt(sizes)[:, :, None]), np.maximum((1 + values) / sizes - 1, 0)
+        scale = scale * ratio[:, 0]
+        t = np.log(scale[:, 0]) / 2
         better = t > best[live]
         best[live[better]], best_y[live[better]] = t[better], y[better]
-        size = np.clip(np.minimum(abs(t), 1 + t), 1e-7, 0.3)
-        if duals is None:  # about as much as is missing is still to be gained
-            mu = size / count
-            if (
-                len(table.edges.rows) or table.grams
-            ):  # weights that are tight in their conditions take long to come loose
-                y = y * (1 + size[:, None] / 2 * ~table.plus.any(1))
-                values, vectors = spectrum(channels, table, y, False)
-                channels, t = channels @ vectors, values[..., 0].min(1)
-        going = ((count * mu > share * size) | (abs(t - before) > share * size / 4) | (duals is None)) & (
-            t < COMFORTABLE
-        )
-        going &= (y.min(1) > y.max(1) / WIDEST**0.9) & (mu > 0)
+        size = np.clip(abs(t), 1e-7, 0.5)
+        going = (t < COMFORTABLE) & (y.min(1) > y.max(1) / WIDEST**0.9)
+        if duals is not None:
+            left = np.maximum(count * mu, 2 * abs(np.log(ratio[:, 0, 0])))
+            going &= left > share * size * np.where(t < 0, 0.1, 1)
         if not going.all():
-            live, channels, values, t, y, mu = (part[going] for part in (live, channels, values, t, y, mu))
+            live, channels, gaps, scale, size, y, mu = (part[going] for part in (live, channels, gaps, scale, size, y, mu))
             duals = duals and [dual[going] for dual in duals]
         if not len(live) or stop():
             break
-        y, mu, duals = _step(channels, values, t, table, y, mu, duals)
-        before = t
+        if step or not (len(table.edges.rows) or table.grams):  # about as much as is missing is still to be gained
+            y, mu, duals = _step(channels, gaps, scale, table, y, size / count if duals is None else mu, duals)
+        else:  # weights that are tight in their conditions would take long to come loose
+            y = y * (1 + size[:, None] / 2 * ~table.plus.any(1))
     return best_y / best_y.max(1, keepdims=True)
 
 
 def _step(
-    F: Array, values: Array, t: Array, table: Table, y: Array, mu: Array, duals: list[Array] | None
+    F: Array, gaps: Array, scale: Array, table: Table, y: Array, mu: Array, duals: list[Array] | None
 ) -> tuple[Array, Array, list[Array]]:
     """Take a primal-dual step, in the direction of Helmberg, Kojima and Monteiro.
 
-    The unknowns are relative changes of y that keep the sum of the two sides as the dual sees it, and
-    the change of the level.
+    The unknowns are relative changes of y that keep the sum of the two sides as the dual sees it, and the level.
     Each matrix inequality is held in coordinates where its slack is the identity, and its dual as channels.
     """
-    (count, size), edges, sides = y.shape, table.edges, table.plus + table.minus
-    gaps = values - t[:, None, None]
-    offset = barrier_offset(gaps.reshape(count, -1), mu)
-    coefficients = y[..., None] * (table.plus - table.minus - (t - offset)[:, None, None] * sides)
-    blocks = [
-        (
-            F / np.sqrt(gaps + offset[:, None, None])[:, :, None],
-            np.concatenate([coefficients, -(y @ sides)[:, None]], 1),
-        )
-    ]
+    (count, size), edges = y.shape, table.edges
+    offset = barrier_offset(gaps.reshape(count, -1), mu)[:, None, None]
+    plus, minus = y[..., None] * table.plus, (y * scale)[..., None] * table.minus
+    sides = plus + minus
+    coefficients = np.concatenate([plus - minus + offset * sides, -sides.sum(1, keepdims=True)], 1)
+    blocks = [(F / np.sqrt(gaps + offset)[:, :, None], coefficients)]
     for gram in table.grams:
         blocks.append((gram.whitened(y)[:, None], np.pad(y[..., None] * gram.signs, ((0, 0), (0, 1), (0, 0)))))
     shares = np.append(np.ones(size), edges.shares)
@@ -157,7 +155,7 @@ def _step(
         gradient += times(weights, products.diagonal(0, 2, 3).real.sum(1))
     np.einsum("cii->ci", hessian)[...] *= 1 + 1e-13
     total, target = np.zeros((count, size + 1)), SHRINK * mu
-    total[:, :-1] = y * ((length(duals[1]) ** 2).sum(1) @ sides.T)
+    total[:, :-1] = times(sides, (length(duals[1]) ** 2).sum(1))
     gradient = target[:, None] * gradient + (np.arange(size + 1) == size)
     solved = np.linalg.solve(hessian, np.stack([gradient, total], -1))
     drift = (total[:, None] @ solved)[:, 0]

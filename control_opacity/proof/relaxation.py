@@ -12,11 +12,11 @@ from .._typing import Array
 from ..linalg.residual import Transfer
 from ..linalg.stacks import GENERIC_POINT, RANK_TOLERANCE, pencil
 from ..problem.problem import Problem
-from ..problem.scaled import HUGE
+from ..problem.scaled import HUGE, LARGE
 from .boxes import BoxForms
 from .certificate import rounding
 from .exact import Field, Pencil
-from .forms import PatternForms
+from .forms import SAFETY, PatternForms
 from .frames import Frames
 
 #: Parameters are branched on up to this number where a box, or a box and a plane, meets the cost's own sphere
@@ -67,13 +67,15 @@ class Relaxation:
         return len(self.K) - Pencil(self.K, self.n, Field(self.K)).rank
 
 
-def relaxations(problem: Problem, ceiling: float) -> Iterator[Relaxation]:
-    """Yield those that may give a bound up to the `ceiling`, the cheapest first."""
+def relaxations(problem: Problem, ceiling: float) -> Iterator[Relaxation | None]:
+    """Yield those that may give a bound up to the `ceiling`, the cheapest first. None stands for one without a solution."""
     structure = problem.structure
     if not structure.named:
         whole = _relaxation(problem, structure.E, structure.G, structure.pattern)
         whole = replace(whole, forms=PatternForms(structure.reach, problem.norm, whole.forms.secret))
-        if (blind := _without_inputs(whole, structure.reach)) is not None:
+        if problem.n < LARGE or structure.size > problem.n:  # else the modal form is worth more
+            whole = _reduced(whole, np.ones(len(whole.K), bool), _pinned(problem, ceiling))
+        if whole is not None and (blind := _without_inputs(whole)) is not None:
             yield blind
         yield whole
     gauge = structure.gauge
@@ -100,34 +102,61 @@ def _relaxation(problem: Problem, E: Array, G: Array, links: Array) -> Relaxatio
     )
 
 
-def _without_inputs(whole: Relaxation, reach: Array) -> Relaxation | None:
+def _pinned(problem: Problem, level: float) -> Array:
+    """Tell which states and inputs are zero in every answer up to a level.
+
+    An equation without s in which only one of them is left forces that one to zero, unless the mask can cancel
+    its coefficient. The equation of a state that is zero has no s either.
+    """
+    S, structure = problem.S, problem.structure
+    change = abs(structure.E) @ structure.reach @ abs(structure.G) * level * (1 + SAFETY)
+    change = change + (0 if problem.blur is None else problem.blur)
+    present, firm, pinned = (S != 0) | (change != 0), abs(S) > change, np.zeros(S.shape[1], bool)
+    while True:
+        static = np.append(pinned[: problem.n], np.ones(len(S) - problem.n, bool))
+        if not (new := (firm & ~pinned)[static & ((present & ~pinned).sum(1) == 1)].any(0)).any():
+            return pinned
+        pinned |= new
+
+
+def _without_inputs(whole: Relaxation) -> Relaxation | None:
     """Leave out the inputs that the mask can cancel, and every equation that they enter.
 
     A dead input drops the rank at every s, so no test of the whole pencil passes the cost of killing one. What is
     left holds the state, so here a kernel vector with a state part is still not zero.
     """
-    K, n, (q, r) = whole.K, whole.n, reach.shape
-    z = whole.out[q : q + r]
-    gone = z.any(0) & (np.arange(K.shape[1]) >= n)
-    gone[-q:] = whole.links[:, z[:, gone].any(1)].any(1)
-    rows = ~(K[:, gone].any(1) | whole.error[:, gone].any(1))
-    gone[n:] |= ~K[rows, n:].any(0) & ~whole.error[rows, n:].any(0)
-    if not z[:, n:].any() or gone[-q:].all() or rows.sum() < (~gone[:-q]).sum():
+    (q, r), n, present = whole.links.shape, whole.n, (whole.K != 0) | (whole.error != 0)
+    z = whole.out[q : q + r] != 0
+    gone = z.any(0) & (np.arange(z.shape[1]) >= n)
+    gone[len(gone) - q :] = whole.links[:, z[:, gone].any(1)].any(1)
+    rows = ~present[:, gone].any(1)
+    gone[n:] |= ~present[rows, n:].any(0)
+    hopeful = z[:, n:].any() and rows.sum() >= (~gone[: len(gone) - q]).sum()
+    return _reduced(whole, rows, gone) if hopeful else None
+
+
+def _reduced(whole: Relaxation, rows: Array, gone: Array) -> Relaxation | None:
+    """Keep some equations, and drop some unknowns. Return None if no state is left.
+
+    A w that sees no z any more is zero, and goes too. A state without its equation becomes an input, and the
+    equation of a state that has gone becomes an output.
+    """
+    assert isinstance(whole.forms, PatternForms)
+    (q, r), n, size = whole.links.shape, whole.n, whole.K.shape[1]
+    kept = ~np.pad(gone, (0, size - len(gone)))
+    seen = whole.out[q : q + r, kept].any(1)
+    kept[size - q :] &= whole.links[:, seen].any(1)
+    w = kept[size - q :]
+    if not kept[:n].any():
         return None
-    # States whose own equation has gone become inputs.
-    columns = np.concatenate([np.flatnonzero(rows[:n]), np.flatnonzero(~rows[:n]), n + np.flatnonzero(~gone[n:])])
-    used = whole.links[~gone[-q:]].any(0)
-    signals = np.concatenate([~gone[-q:], used, np.ones(len(whole.out) - q - r, bool)])
-    W = reach[~gone[-q:]][:, used]
-    forms = replace(whole.forms, W=W) if isinstance(whole.forms, PatternForms) else whole.forms
-    return Relaxation(
-        K[rows][:, columns],
-        int(rows[:n].sum()),
-        whole.out[signals][:, columns],
-        whole.error[rows][:, columns],
-        W > 0,
-        forms,
-    )
+    z, states = seen & whole.links[w].any(0), np.flatnonzero(rows[:n] & kept[:n])
+    rows, columns = (np.append(states, np.setdiff1d(np.flatnonzero(flags), states)) for flags in (rows, kept))
+    signals, W = np.concatenate([w, z, np.ones(len(whole.out) - q - r, bool)]), whole.forms.W[w][:, z]
+    K, error, out = whole.K[rows][:, columns], whole.error[rows][:, columns], whole.out[signals][:, columns]
+    if not W.size:  # nothing is left of the mask, so it gets one w and one z that do nothing
+        K, error, W = np.pad(K, ((0, 0), (0, 1))), np.pad(error, ((0, 0), (0, 1))), np.ones((1, 1))
+        out = np.vstack([np.eye(2, K.shape[1], K.shape[1] - 1), np.pad(out, ((0, 0), (0, 1)))])
+    return Relaxation(K, len(states), out, error, W > 0, replace(whole.forms, W=W))
 
 
 def _by_parameter(problem: Problem, ceiling: float) -> Relaxation | None:

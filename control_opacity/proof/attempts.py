@@ -1,0 +1,160 @@
+"""The ways in which a stack of cells is tried, from the cheapest to the dearest. Only `excluded` sets a bound."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from .._typing import Array
+from ..linalg.stacks import TINY, adjoint, length, take
+from .cells import Cells
+from .certificate import excluded
+from .forms import Mix
+from .frames import Frames
+from .multipliers import COMFORTABLE, best_scaling, maximise_balance, spectrum
+from .relaxation import Relaxation
+from .tuning import FLOOR, STRETCH, Split, certificate
+
+#: The share of the best balance that may be left: on a cell, and at a point whose value is wanted.
+ROUGH, FINE = 0.5, 0.05
+
+#: Better weights are not sought for a cell across which the channels change by more than this many times their size,
+#: nor for one that has lost more than this many equations. Such a cell is just too large.
+HOPELESS, MOST_LEFT_OUT = 3.0, 2
+
+#: A box is split, and not its square, if the balance is below the first and the channels change by less than the second.
+BOX_BALANCE, BOX_CHANGE = 0.05, 1.0
+
+
+class Attempts:
+    """Cells whose kernels have one dimension, on their way through the test. They are updated in place.
+
+    Attributes
+    ----------
+    tuned : int
+        How much was spent on weights, in tests of one cell.
+    """
+
+    def __init__(
+        self, relaxation: Relaxation, cells: Cells, frames: Frames, split: Split, stop: Callable[[], bool]
+    ) -> None:
+        self.forms, self.splits, self.stop = relaxation.forms, relaxation.splits, stop
+        self.cells, self.frames, self.split, self.tuned = cells, frames, split, 0
+        self._kernel, self._response = frames.out @ split.null, frames.out @ split.inverse
+        self._balance, self._change = np.ones(len(cells.half)), np.zeros(len(cells.half))
+
+    def run(self, levels: list[float], share: float, left_out: int) -> None:
+        """Try the weights that the cells inherit, then better ones, then those of real X, then lower levels."""
+        cells, level, forms = self.cells, levels[0], self.forms
+        self._attempt(cells.bound < level, level, None)
+        hopeful = (self._change < HOPELESS) & (cells.finest | (left_out <= MOST_LEFT_OUT)) & bool(self._kernel.size)
+        if len(forms.tables[0].plus) > 1:
+            self._attempt(hopeful & (cells.bound < level) & ~cells.lifted, level, share)
+        if len(forms.tables) > 1:
+            wanted = (cells.lifted | (hopeful & (self._balance < COMFORTABLE))) & (cells.centre.imag != 0)
+            wanted &= (cells.bound < level) & bool(self._kernel.size)
+            cells.weights[wanted & ~cells.lifted] = forms.lift(cells.weights[wanted & ~cells.lifted])
+            cells.lifted[wanted] = True
+            self._attempt(wanted, level, share)
+        guess, side = cells.guess.copy(), cells.side.copy()
+        for lower in levels[1:]:
+            self._attempt(cells.bound < lower, lower, None)
+        # The value of a larger kernel says little about that at the centre, and its parts may not need realness.
+        vague = ~cells.finest & bool(left_out)
+        cells.guess[:], cells.side[:] = np.where(vague, np.maximum(guess, level), guess), np.where(vague, -1, side)
+        cells.weights[vague, : len(forms.tables[0].plus)] = forms.moduli(cells.weights[vague], cells.lifted[vague])
+        cells.lifted[vague] = False
+
+    def _attempt(self, chosen: Array, level: float, share: float | None) -> None:
+        for lifted in (False, True):
+            if len(where := np.flatnonzero(chosen & (self.cells.lifted == lifted))) and not self.stop():
+                self._test(where if len(where) < len(chosen) else slice(None), level, share, lifted)
+
+    def _test(self, where: Array | slice, level: float, share: float | None, lifted: bool) -> None:
+        cells, table = take(self.cells, where), self.forms.tables[lifted]
+        cells = cells._replace(box=self.forms.clipped(cells.box, level))
+        y, split, frames = cells.weights[:, : len(table.plus)], take(self.split, where), take(self.frames, where)
+        mix = self.forms.mix(cells.box, level, self._kernel[where], y, lifted)
+        V, edge, balance = split.null, np.zeros((len(y), 1, frames.K.shape[1])), np.ones(len(y))
+        if V.size:
+            channels = mix(_coordinates(self._kernel[where], lifted), lifted)
+            if share is not None:
+                y = self.cells.weights[where, : y.shape[1]] = self._tuned(where, mix, channels, y, lifted, share)
+            values, vectors = spectrum(channels, table, y, lifted)
+            V = _coordinates(V, lifted) @ vectors
+            step = split.step @ V / STRETCH
+            moved = mix(frames.normal[:, None, None] * (self._response[where] @ step), lifted)
+            lowest = (channels @ vectors[..., :1])[..., 0]
+            if (frames.depth < 1).any():  # a row for the edge cancels the outward slope of the lowest balance
+                slope = 2 * (y @ (table.plus - table.minus) * (lowest.conj() * moved[..., 0]).real).sum(1)
+                fall, step = np.maximum(-slope, 0) * (frames.depth < 1), step[..., :1]
+                edge = (np.sqrt(fall) / (length(step, (1, 2)) ** 2 + TINY))[:, None, None] * adjoint(step) @ split.left
+                values[:, 0] -= fall * frames.depth
+            balance = self._balance[where] = values.min(1)
+            self._change[where] = np.sqrt((y @ (table.plus + table.minus) * length(moved) ** 2).sum(1))
+            self._advise(where, level, y * (abs(lowest) ** 2 @ table.minus.T), V, split)
+            V = V / np.sqrt(abs(values))[:, None]
+        proved, hopeful = cells.empty, np.flatnonzero(balance > 0)
+        if len(hopeful):
+            some = hopeful if len(hopeful) < len(y) else slice(None)
+            frames, split, mix, y = take(frames, some), take(split, some), take(mix, some), y[some]
+            felt = length(mix.spread(abs(self._response[where][some]), lifted)) ** 2 * (y @ (table.plus + table.minus))
+            Q, T = certificate(frames, split, np.sqrt(felt.sum(1) / balance[some]), V[some], lifted)
+            proved[some] |= excluded(frames, mix, table, y, Q, edge[some], T, lifted)
+        self.cells.bound[where] = np.where(proved, level, cells.bound)
+
+    def _tuned(self, where: Array | slice, mix: Mix, channels: Array, y: Array, lifted: bool, share: float) -> Array:
+        table, plain = self.forms.tables[lifted], len(self.forms.tables[0].plus)
+        around = np.stack([mix(_coordinates(signals[where], lifted), lifted) for signals in self._around], 1)
+        self.tuned += len(y) * (1 if plain == 1 else 5) * (1 + lifted)
+        if lifted:
+            moved, count = around - channels[:, None], y.shape[1] - plain
+            y, balance = best_scaling(channels, moved, table, y, count)
+            if plain == 1:
+                return y
+            if (low := balance < 0).any():  # with the hyperplane the problem is not convex, so start afresh as well
+                fresh, other = best_scaling(channels[low], moved[low], table, np.tile(self.forms.start, (low.sum(), 1)), count)
+                y[low] = np.where((other > balance[low])[:, None], fresh, y[low])
+            around = around @ spectrum(channels, table, y, True).vectors[:, None]
+        return maximise_balance(around, table, y, share, self.stop)
+
+    @cached_property
+    def _around(self) -> list[Array]:
+        """The signals on the kernel at a few points of each cell's edge, to second order."""
+        (left, null, inverse, step, _), frames = self.split, self.frames
+        if not frames.radius.any():
+            return [self._kernel]
+        moved = step @ null / STRETCH
+        first, second = self._response @ moved, self._response @ (step @ (inverse @ moved)) / STRETCH
+        if self.cells.outside.any():  # there the errors vary as much
+            first = first + FLOOR * (frames.out_error @ null - self._response @ left @ frames.error @ null)
+        turns = np.exp(2j * np.pi * np.arange(3) / 3) if np.iscomplexobj(null) else np.array([1, -1])
+        turns = frames.normal * (turns[:, None] - np.maximum(turns.real[:, None] - frames.depth, 0))
+        return [self._kernel + turn * (first + turn * second) for turn in turns[..., None, None]]
+
+    def _advise(self, where: Array | slice, level: float, shares: Array, V: Array, split: Split) -> None:
+        """Guess the level at which the balance would be 0, size up the unknowns, and choose what to split.
+
+        `shares` are the negative sides of the forms on the lowest vector.
+        """
+        cells, balance = self.cells, self._balance[where]
+        if any(self.forms.secret):
+            shares[:, self.forms.secret_weight] = 0
+        cells.guess[where] = level * np.sqrt(np.maximum(1 + balance / (shares.sum(1) + TINY), 0))
+        if V.shape[1] == cells.profile.shape[1]:
+            # One pass resolves no more than a part of the digits below the last sizes.
+            before = cells.profile[where]
+            ratios = np.fmax((length(V) + length(split.inverse @ (split.step @ V))) / before, TINY)
+            profile = before * np.fmax(ratios / ratios.max(1, keepdims=True), 1e-6)
+            cells.profile[where] = np.maximum(profile / profile.max(1, keepdims=True), 1e-100)
+        if self.splits:
+            widths = cells.box[where, 1] - cells.box[where, 0]
+            by_box = ((balance < BOX_BALANCE) & (self._change[where] < BOX_CHANGE)) | cells.finest[where]
+            cells.side[where] = np.where(by_box, (np.sqrt(shares[:, : widths.shape[1]] + 0.02) * widths).argmax(1), -1)
+
+
+def _coordinates(M: Array, lifted: bool) -> Array:
+    """Return the columns for the real and the imaginary part of each coordinate, if those are to be real."""
+    return np.concatenate([M, 1j * M], -1) if lifted else M
