@@ -15,6 +15,9 @@ import numpy as np
 from .._typing import Array
 from .stacks import RANK_TOLERANCE, TINY, adjoint, groups, length, pencil
 
+#: Each pass of `graded_basis` resolves entries a million times smaller.
+GRADINGS = 5
+
 
 @dataclass(frozen=True, eq=False)
 class Kernel:
@@ -30,6 +33,16 @@ class Kernel:
         """Return the kernel of ``[S - sP, -E]``."""
         q = E.shape[1]
         return cls(np.hstack([S, -E]), n, np.eye(q, S.shape[1] + q, S.shape[1]), np.pad(G, ((0, 0), (0, q))))
+
+    def graded_basis(self, s: Array, tolerance: float) -> Array:
+        """Return a basis at one point whose small entries are accurate too. Each pass rescales the unknowns by the last."""
+        K, sizes = pencil(self.S, self.n, s), np.ones(self.S.shape[1])
+        sizes[-len(self.w) :] = 1 / (abs(K[:, -len(self.w) :]).max(0) + TINY)
+        for _ in range(GRADINGS):
+            _, sigma, Vh = np.linalg.svd(K * sizes / (length(K * sizes) + TINY**0.5)[:, None])
+            basis = sizes[:, None] * adjoint(Vh[min((sigma > tolerance).sum(), len(Vh) - 1) :])
+            sizes = np.maximum(length(basis), 1e-6 * sizes)
+        return basis
 
     def bases(self, points: Array, tolerance: float = RANK_TOLERANCE, extra: int = 0) -> Iterator[tuple[Array, Array]]:
         """Yield orthonormal bases of the kernel, with the positions of their points, by dimension.

@@ -242,6 +242,17 @@ def beyond_horizon(S: Array, n: int, rank: int, zeros: Array, tol: float) -> Arr
     return beyond
 
 
+def cluster_means(zeros: Array, s: complex) -> Array:
+    """Return the means of the zeros nearest to s, for each number of them that lie apart from the rest.
+
+    Rounding splits a multiple zero into a ring, but leaves the mean of the ring nearly where it was.
+    """
+    zeros = zeros[abs(zeros - s).argsort(kind="stable")]
+    means, gaps = zeros.cumsum() / np.arange(1, len(zeros) + 1), abs(zeros - s)
+    means = np.where(abs(means.imag) <= 1e-3 * gaps, means.real, means)
+    return means[np.append(gaps[1:], np.inf) > 2 * gaps]
+
+
 def with_conjugates(zeros: Array) -> Array:
     """Return the real zeros, those above the axis and their conjugates, sorted."""
     upper = zeros[zeros.imag > 0]

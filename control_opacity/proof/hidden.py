@@ -14,7 +14,7 @@ import numpy as np
 from .._typing import Array
 from ..linalg.componentwise import Zero, backward_error, refinements, residual
 from ..linalg.stacks import GENERIC_POINT
-from ..linalg.zeros import Equilibrated, beyond_horizon, pair, subspace_tolerance, with_conjugates
+from ..linalg.zeros import Equilibrated, beyond_horizon, cluster_means, pair, subspace_tolerance, with_conjugates
 from . import exact
 
 #: The arithmetic spent on refining zeros one at a time, a few seconds' worth. Those left over stay in doubt.
@@ -22,6 +22,12 @@ REFINING_WORK = 5e8
 
 #: So far out, in units of A, only the leading Markov parameters show in the transfer matrix.
 FAR_OUT = 1e15
+
+#: A rounded number seldom fits into this many binary digits.
+SHORT = 40
+
+#: A guess that fails is tried as a part of this many ever larger clusters.
+MOST_CLUSTERS = 4
 
 
 class Hidden:
@@ -52,7 +58,7 @@ class Hidden:
         if self.everywhere or (self._by_norm and len(self.zeros)):
             return True
         guesses = self.system.structure.zeros
-        if len(guesses) and self.zero_near(guesses[abs(guesses).argmin()]):  # one is enough
+        if len(guesses) and not self._unrounded and self.zero_near(guesses[abs(guesses).argmin()]):  # one is enough
             return True
         return bool(len(self.zeros))
 
@@ -62,6 +68,7 @@ class Hidden:
         if self._exactly_everywhere or self._by_norm or not self.system.structure.everywhere:
             return self._exactly_everywhere or self.system.structure.everywhere
         if self.zero_near(GENERIC_POINT / 3, None):
+            self.doubtful |= self._unrounded
             return True
         found = self._cleaned is not None and self._cleaned.everywhere
         self.doubtful |= found
@@ -70,6 +77,11 @@ class Hidden:
     @cached_property
     def zeros(self) -> Array:
         """The finite zeros, with multiplicity."""
+        zeros = self._judged_zeros()
+        self.doubtful |= self._unrounded and len(zeros) > self._count
+        return zeros
+
+    def _judged_zeros(self) -> Array:
         guesses = self.system.structure.zeros
         if self._by_norm or (self.everywhere and not self._exactly_everywhere):
             return guesses
@@ -139,6 +151,11 @@ class Hidden:
         return self._modular.zeros.degree() if self._counted else 0
 
     @cached_property
+    def _unrounded(self) -> bool:
+        """Whether the data show no sign of rounding, so that what holds only to rounding is not what they meant."""
+        return self._counted and not (np.ldexp(np.frexp(self.system.S)[0], SHORT) % 1).any()
+
+    @cached_property
     def _work(self) -> float:
         return exact.rational_work(self.system.S)
 
@@ -167,7 +184,18 @@ class Hidden:
             others = np.delete(guesses, abs(guesses - s).argmin())
             if (zero := self.zero_near(s)) and abs(zero.s - s) <= abs(others - zero.s).min(initial=np.inf):
                 found.append(zero.s)
+            elif zero := self._multiple_zero(s):
+                found += [zero.s] * (1 + bool(s.imag and not zero.s.imag))
         return with_conjugates(np.append(upper[held], found))
+
+    def _multiple_zero(self, s: complex) -> Zero | None:
+        """Return a zero from a guess on which Newton's method stalls: at the mean of its cluster, or at the origin."""
+        for centre in cluster_means(self.system.structure.candidates, s)[:MOST_CLUSTERS]:
+            if abs(centre) < subspace_tolerance(self.system.tol) and (zero := self.zero_near(0, None)):
+                return zero
+            if centre != s and (zero := self.zero_near(centre, None) or self.zero_near(centre)):
+                return zero
+        return None
 
     def _transposed_sound(self) -> Array:
         guesses, dual = self.system.structure.zeros, Hidden(self.system.S.T, self.n)

@@ -11,6 +11,7 @@ from .._typing import Array
 from ..linalg.componentwise import Zero, backward_error, refinements, term_sizes
 from ..linalg.residual import pencil_at
 from ..linalg.stacks import EPS, SMALLEST, independent_columns, svd
+from ..linalg.zeros import cluster_means
 from ..problem.problem import Problem, Verdict
 from ..problem.scaled import Scaled
 from ..problem.secret import Secret
@@ -35,6 +36,11 @@ SAMPLES = np.append(0, np.outer(np.logspace(-4, 3, 22), np.exp(1j * np.pi * np.a
 ROUNDING_DOUBT = (
     "The plant is opaque only if entries or residuals at the level of rounding are taken for zero; "
     "its data as given may say otherwise. Set such entries to exactly 0, or rescale the plant."
+)
+
+SENSITIVE = (
+    "The plant has a zero in the region only to rounding: its data as given put that zero at {:.6g}, outside. "
+    "The zero is so sensitive that the last digits of the entries decide where it lies."
 )
 
 NOTHING = Verdict("not_found", cause="no_candidate")
@@ -122,6 +128,8 @@ def already_opaque(scaled: Scaled, hidden: Hidden) -> Verdict | None:
         for s, v in _modes(hidden, replace(problem, region=region), complex(moved[index]), not gaps[index]):
             if _keeps(secret, (vector := system.unscaled(v))[: problem.n]):
                 theta, doubt = np.zeros(problem.structure.size), ROUNDING_DOUBT * hidden.doubtful
+                if gaps[index] and abs(cluster_means(hidden.zeros, s) - s).min() > SIGNIFICANT * system.tol * (1 + abs(s)):
+                    doubt = SENSITIVE.format(points[index] * system.unit)
                 zero = complex(problem.region.nearest(s * system.unit))
                 return Verdict("already_opaque", 0.0, 0.0, theta, zero, _normalised(vector), problem.S, doubt=doubt)
         if problem.clock.expired and secret:

@@ -134,17 +134,27 @@ def finished(scaled: Scaled, problem: Problem, candidate: Candidate, free: Array
     return verdict
 
 
+def unpolished(scaled: Scaled, theta: Array, s: complex, x: Array) -> Verdict:
+    """Return the verdict on a start, which is only refined entry by entry."""
+    for version, moving in _snapped(scaled.problem, theta, True):
+        if (verdict := judged(scaled, version, s, x, moving)).status == "solved":
+            break
+    return verdict
+
+
 def _versions(problem: Problem, candidate: Candidate, free: Array | bool) -> Iterator[tuple[Array, Array | bool]]:
     """Yield parameters, and which of them may still move."""
-    versions, cancelling = [candidate.theta], cancelling_values(problem)
     if free is True and problem.cost(leanest := _leanest(problem.structure, candidate)) <= candidate.cost * (1 + EQUAL):
-        versions.insert(0, leanest)
-    for theta in versions:
-        idle = abs(theta) <= SNAP * abs(theta).max()
-        cancels = abs(theta - cancelling) <= SNAP * abs(cancelling)
-        if (idle | cancels).any() and not problem.clock.expired:
-            yield np.where(cancels, cancelling, np.where(idle, 0, theta)), ~(idle | cancels)
-        yield theta, free
+        yield from _snapped(problem, leanest, free)
+    yield from _snapped(problem, candidate.theta, free)
+
+
+def _snapped(problem: Problem, theta: Array, free: Array | bool) -> Iterator[tuple[Array, Array | bool]]:
+    cancelling, idle = cancelling_values(problem), abs(theta) <= SNAP * abs(theta).max()
+    cancels = abs(theta - cancelling) <= SNAP * abs(cancelling)
+    if (idle | cancels).any() and not problem.clock.expired:
+        yield np.where(cancels, cancelling, np.where(idle, 0, theta)), ~(idle | cancels)
+    yield theta, free
 
 
 def cancelling_values(problem: Problem) -> Array:

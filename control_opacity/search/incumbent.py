@@ -10,18 +10,18 @@ from functools import cached_property
 import numpy as np
 
 from .._typing import Array
-from ..linalg.stacks import EPS
+from ..linalg.stacks import EPS, take
 from ..linalg.zeros import Equilibrated
 from ..problem.problem import Problem, Verdict
 from ..problem.region import Boundary, Region
-from ..problem.scaled import Scaled
+from ..problem.scaled import HUGE, Scaled
 from ..proof.limits import STRIDE, input_size, on_the_way
 from ..proof.verify import NOTHING
 from .descent import DEAD, Candidate
-from .finish import EQUAL, finished, judged
-from .search import SEED_WORK, resumed, search
+from .finish import EQUAL, SNAP, finished, judged, unpolished
+from .search import SEED_WORK, VARIANTS, race, resumed, search
 from .seeds import distinct, seed_points
-from .starts import fit
+from .starts import careful_starts, fit
 
 #: In an unbounded region, a zero within this many times the size of A is near. A far one is taken only if it is
 #: strictly better, and is followed as far as the horizon, beyond which the norm changes by about its accuracy.
@@ -41,6 +41,9 @@ LAST_EFFORT = 6
 
 #: The most candidates from one search that may fail verification before the rest are given up.
 MOST_REJECTED = 6
+
+#: The starts at one point that are judged without a descent.
+CAREFUL = 2
 
 
 class Incumbent:
@@ -92,7 +95,9 @@ class Incumbent:
         if self.points is not None and self.near.region.point is None:  # Newton's method cannot find a multiple zero
             for s in self.points[: 1 + int(SEED_WORK / 10 / len(self.near.S) ** 3)] if self._several() else ():
                 self._attempt(self._search_at, s)
+                self._attempt(self._search_carefully, s)
         if self.cost == np.inf and len(self.seeds):
+            self._attempt(self._search_carefully, self.seeds[0])
             self._attempt(self._try_unobservable_modes, self.seeds)
             self._attempt(self._search, self.seeds, far, LAST_EFFORT)
 
@@ -112,6 +117,8 @@ class Incumbent:
         self._attempt(self._search, near, far, 1)
         if not self.near.structure.is_rectangle:
             self._attempt(self._try_unobservable_modes, near)
+        if self.near.n < HUGE:
+            self._attempt(self._search_carefully, complex(self.near.region.nearest(points[0])))
 
     def _attempt(self, work: Callable[..., None], *arguments: object) -> None:
         """Run a search. One that breaks down has found nothing."""
@@ -131,6 +138,16 @@ class Incumbent:
     def _search_at(self, s: complex) -> None:
         held = replace(self.scaled.problem, region=Region(point=s))
         self.offer(held, search(held, np.array([s]), self.cost))
+
+    def _search_carefully(self, s: complex) -> None:
+        """Try the starts at a point as they are, since the local solver loses a signal that is faint beside the others."""
+        problem = self.scaled.problem
+        starts = take(careful_starts(problem, s, VARIANTS), slice(CAREFUL))
+        for _, theta, _, x in zip(*starts):
+            if 0 < problem.cost(np.nan_to_num(theta)) < self.cost * (1 - SNAP) and x.any():
+                verdict = unpolished(self.scaled, theta, s, x)
+                self.verdict = verdict if verdict.distance < self.verdict.distance else self.verdict
+        self.offer(self.near, race(self.near, *starts[1:], self.cost) if self.near.region.contains(s) else [])
 
     def _try_unobservable_modes(self, seeds: Array) -> None:
         """Search with the input held at zero, where no start can be lured toward a dead input or a faded signal."""

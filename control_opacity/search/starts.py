@@ -10,7 +10,7 @@ import numpy as np
 from .._typing import Array
 from ..linalg.kernel import Kernel
 from ..linalg.real_value import LEAST_G, complex_value, real_value
-from ..linalg.stacks import EPS, TINY, adjoint, chunks, length, times
+from ..linalg.stacks import EPS, RANK_TOLERANCE, TINY, adjoint, chunks, length, take, times
 from ..problem.problem import Problem
 from ..problem.secret import Secret
 from ..problem.structure import Structure
@@ -79,6 +79,15 @@ def starts_at(problem: Problem, seeds: Array, variants: int, extra: int = 0, cei
     return Starts(*(part[order] for part in starts))
 
 
+def careful_starts(problem: Problem, s: complex, variants: int) -> Starts:
+    """Return the starts at one point of a plant whose signals differ by many orders of magnitude there."""
+    kernel = Kernel.of(problem.S, problem.n, problem.structure.E, problem.structure.G)
+    point, rng = np.array([s if s.imag else s.real]), np.random.default_rng(0)
+    basis = kernel.graded_basis(point[0], RANK_TOLERANCE)[None]
+    starts = Starts(*map(np.concatenate, zip(*_starts_on(problem, kernel, point, basis, variants, np.inf, rng))))
+    return take(starts, starts.promise.argsort(kind="stable"))
+
+
 def _starts_on(
     problem: Problem, kernel: Kernel, s: Array, basis: Array, variants: int, ceiling: float, rng: np.random.Generator
 ) -> Iterator[Starts]:
@@ -100,7 +109,7 @@ def _starts_on(
     if problem.secret is not None and basis.shape[-1] > 1:
         yield fitted(slice(None), _toward_secret(problem.secret, M, N, basis[:, :n]), EPS**2, RIDGE)
     value, directions = complex_value(M, N)
-    if not (low := value < ceiling).any():
+    if not (low := value <= ceiling).any():
         return
     s, basis, M, N, value, directions = (stack[low] for stack in (s, basis, M, N, value, directions))
     count, _, live = directions.shape
