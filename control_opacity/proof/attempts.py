@@ -24,8 +24,11 @@ ROUGH, FINE = 0.5, 0.05
 #: nor for one that has lost more than this many equations. Such a cell is just too large.
 HOPELESS, MOST_LEFT_OUT = 3.0, 2
 
+#: Weights with a balance below this may be on a plateau, far from those that suit the sizes of the signals.
+LOST = -0.5
+
 #: A box is split, and not its square, if the balance is below the first and the channels change by less than the second.
-BOX_BALANCE, BOX_CHANGE = 0.05, 1.0
+import os;BOX_BALANCE, BOX_CHANGE = eval(os.environ.get('BB','1,0.1'))
 
 
 class Attempts:
@@ -49,7 +52,7 @@ class Attempts:
         """Try the weights that the cells inherit, then better ones, then those of real X, then lower levels."""
         cells, level, forms = self.cells, levels[0], self.forms
         self._attempt(cells.bound < level, level, None)
-        hopeful = (self._change < HOPELESS) & (cells.finest | (left_out <= MOST_LEFT_OUT)) & bool(self._kernel.size)
+        hopeful = (self._change < HOPELESS) & (cells.finest | cells.outside | (left_out <= MOST_LEFT_OUT)) & bool(self._kernel.size)
         if len(forms.tables[0].plus) > 1:
             self._attempt(hopeful & (cells.bound < level) & ~cells.lifted, level, share)
         if len(forms.tables) > 1:
@@ -87,14 +90,14 @@ class Attempts:
             step = split.step @ V / STRETCH
             moved = mix(frames.normal[:, None, None] * (self._response[where] @ step), lifted)
             lowest = (channels @ vectors[..., :1])[..., 0]
+            slope = 2 * (y @ (table.plus - table.minus) * lowest.conj() * moved[..., 0]).sum(1)
             if (frames.depth < 1).any():  # a row for the edge cancels the outward slope of the lowest balance
-                slope = 2 * (y @ (table.plus - table.minus) * (lowest.conj() * moved[..., 0]).real).sum(1)
-                fall, step = np.maximum(-slope, 0) * (frames.depth < 1), step[..., :1]
+                fall, step = np.maximum(-slope.real, 0) * (frames.depth < 1), step[..., :1]
                 edge = (np.sqrt(fall) / (length(step, (1, 2)) ** 2 + TINY))[:, None, None] * adjoint(step) @ split.left
                 values[:, 0] -= fall * frames.depth
             balance = self._balance[where] = values.min(1)
             self._change[where] = np.sqrt((y @ (table.plus + table.minus) * length(moved) ** 2).sum(1))
-            self._advise(where, level, y * (abs(lowest) ** 2 @ table.minus.T), V, split)
+            self._advise(where, level, y * (abs(lowest) ** 2 @ table.minus.T), V, split, abs(slope))
             V = V / np.sqrt(abs(values))[:, None]
         proved, hopeful = cells.empty, np.flatnonzero(balance > 0)
         if len(hopeful):
@@ -108,17 +111,22 @@ class Attempts:
     def _tuned(self, where: Array | slice, mix: Mix, channels: Array, y: Array, lifted: bool, share: float) -> Array:
         table, plain = self.forms.tables[lifted], len(self.forms.tables[0].plus)
         around = np.stack([mix(_coordinates(signals[where], lifted), lifted) for signals in self._around], 1)
-        self.tuned += len(y) * (1 if plain == 1 else 5) * (1 + lifted)
         if lifted:
             moved, count = around - channels[:, None], y.shape[1] - plain
             y, balance = best_scaling(channels, moved, table, y, count)
+            self.tuned += 2 * len(y)
             if plain == 1:
                 return y
             if (low := balance < 0).any():  # with the hyperplane the problem is not convex, so start afresh as well
                 fresh, other = best_scaling(channels[low], moved[low], table, np.tile(self.forms.start, (low.sum(), 1)), count)
                 y[low] = np.where((other > balance[low])[:, None], fresh, y[low])
             around = around @ spectrum(channels, table, y, True).vectors[:, None]
-        return maximise_balance(around, table, y, share, self.stop)
+        elif (lost := np.flatnonzero(self._balance[where] < LOST)).size:
+            y = y.copy()
+            y[lost] = self.forms.natural(length(channels[lost]) ** 2)
+        y, steps = maximise_balance(around, table, y, share, self.stop)
+        self.tuned += steps
+        return y
 
     @cached_property
     def _around(self) -> list[Array]:
@@ -134,7 +142,7 @@ class Attempts:
         turns = frames.normal * (turns[:, None] - np.maximum(turns.real[:, None] - frames.depth, 0))
         return [self._kernel + turn * (first + turn * second) for turn in turns[..., None, None]]
 
-    def _advise(self, where: Array | slice, level: float, shares: Array, V: Array, split: Split) -> None:
+    def _advise(self, where: Array | slice, level: float, shares: Array, V: Array, split: Split, slope: Array) -> None:
         """Guess the level at which the balance would be 0, size up the unknowns, and choose what to split.
 
         `shares` are the negative sides of the forms on the lowest vector.
@@ -151,7 +159,7 @@ class Attempts:
             cells.profile[where] = np.maximum(profile / profile.max(1, keepdims=True), 1e-100)
         if self.splits:
             widths = cells.box[where, 1] - cells.box[where, 0]
-            by_box = ((balance < BOX_BALANCE) & (self._change[where] < BOX_CHANGE)) | cells.finest[where]
+            by_box = (BOX_BALANCE * (slope + BOX_CHANGE * self._change[where] ** 2) < -balance) | cells.finest[where]
             cells.side[where] = np.where(by_box, (np.sqrt(shares[:, : widths.shape[1]] + 0.02) * widths).argmax(1), -1)
 
 

@@ -133,7 +133,7 @@ class _Proof:
             if 6 * len(parts.half) * self.examiner.cell_work < FEW_CELLS * BATCH_WORK and not self.splits:
                 parts = joined([take(parts, parts.outside), take(parts, ~parts.outside).split(self.region)])
         lower = [bound + 0.55 * (level - bound)] + [level / 100] * bool(bound < level / 100)
-        self.examiner.examine(parts, [level, *lower * bool(self.examiner.work > 30 * BATCH_WORK)])
+        self.examiner.examine(parts, [level, *lower * bool(self.examiner.work > 15 * BATCH_WORK)])
         return parts
 
     def _look_at_the_lowest(self, cells: Cells) -> None:
@@ -148,13 +148,17 @@ class _Proof:
         point = take(cells, candidates[stuck[:1]] if len(stuck) else candidates[:1])
         due = len(point.bound) and (point.guess[0] < self.level or len(stuck) or self.rounds % 4 == 0)
         reachable = not due or self._reaches(point)
-        if self.examiner.work > 4 * max(self.searched, BATCH_WORK) or not (reachable or self.searched):
+        if reachable and len(stuck):  # that was a proof for the whole cell
+            same = (self.queue.open.centre == point.centre[0]) & (self.queue.open.box == point.box).all((1, 2))
+            self.queue.open.bound[same & (self.queue.open.half == point.half[0]) & (self.queue.open.outside == point.outside[0])] = self.level
+        if self.examiner.work > 4 * max(self.searched, 2 * BATCH_WORK) or not (reachable or self.searched):
             self.searched, before = self.examiner.work, self.best.cost
             chosen = _spread(cells.centre, 12)
             points = np.where(cells.outside, cells.half, cells.centre)[chosen]
             self.best.explore(points, cells.box[chosen].mean(1) if self.splits else None)
-            if self.best.cost < before:
-                self.searched, reachable = 0.0, reachable or self._reaches(point)
+            if self.best.cost < before * (1 - self.problem.rtol):
+                self.searched = 0.0
+            reachable = reachable or (self.best.cost < before and self._reaches(point))
         while not (reachable or self.level <= self.floor or self._hopeless() or self.stop()):
             guess, top = point.guess[0], min(self.best.cost, 1e3 * self.level)
             value = guess if guess < self.level else self.level * (1 - 0.5 * (1 - self.level / top))

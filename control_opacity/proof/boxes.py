@@ -12,9 +12,12 @@ from functools import cached_property
 import numpy as np
 
 from .._typing import Array
-from ..linalg.stacks import EPS, TINY, adjoint, length, times
+from ..linalg.stacks import EPS, TINY, adjoint, inverse_factor, length, times
 from ..problem.problem import Problem
-from .forms import SAFETY, Edges, Mix, Table
+from .forms import GUIDE_STEPS, SAFETY, Edges, Mix, Table
+
+#: The centres of the flattest disks lie this many half widths off the axis.
+LEAN = 8.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +67,8 @@ class BoxForms:
         plus, minus = np.zeros((2, 3 * k + any(self.secret) + self._round, plain + 3 * q + self._round * (1 + k)))
         e, ahead, behind = (slice(plain + j * q, plain + (j + 1) * q) for j in range(3))
         plus[:k, e] = minus[:k, q : 2 * q] = own
-        plus[k : 2 * k, ahead] = minus[k : 2 * k, behind] = own
-        plus[2 * k : 3 * k, behind] = minus[2 * k : 3 * k, ahead] = own
+        plus[k : 2 * k, ahead] = plus[2 * k : 3 * k, behind] = own
+        minus[k : 3 * k, q : 2 * q] = np.vstack([own, own])
         if any(self.secret):
             plus[3 * k, 2 * q : 2 * q + outside] = minus[3 * k, 2 * q + outside : plain] = 1
         if self._round:
@@ -76,6 +79,11 @@ class BoxForms:
     def start(self) -> Array:
         """Valid weights."""
         return np.where(np.arange(len(self.tables[0].plus)) < len(self._members), 1.0, 0.1)
+
+    def natural(self, sizes: Array) -> Array:
+        """Return weights that make the forms about equal, given the squared lengths of the channels."""
+        table = self.tables[0]
+        return self.start / (sizes @ (table.plus + table.minus).T + EPS**2 * sizes.sum(1)[:, None])
 
     def moduli(self, y: Array, lifted: Array) -> Array:
         """Return the weights as they are: these forms have no lifted version."""
@@ -113,14 +121,14 @@ class BoxForms:
         c, h, w, z = centre[:, self.owner, None], half[:, self.owner, None], np.eye(q, signals), np.eye(q, signals, q)
         scale = np.ones((count, signals))
         scale[:, :q], scale[:, q : 2 * q], scale[:, signals - self.secret[1] :] = 0, h[..., 0], 1 + SAFETY
-        # On the real axis realness says nothing, and the pair cancels.
-        turn = 1j if kernel is None or np.iscomplexobj(kernel) else 0
+        # Every disk through the ends of an interval holds it. On the real axis the smallest is the best.
+        lean = LEAN * (kernel is None or np.iscomplexobj(kernel))
         e = w - c * z
-        extra = [e, e + turn * h * z, e - turn * h * z]
+        extra = [e, *((e + turn * h * z) / np.hypot(1, lean) for turn in ((1j * lean, -1j * lean) if lean else (0, 0)))]
         if self._round:
             a = np.zeros((count, q))
             if kernel is not None and kernel.size:
-                a = self._tangent(centre, e @ kernel, h * (z @ kernel), z @ kernel, y)
+                a = self._tangent(e @ kernel, z @ kernel, box)
             # By Cauchy's inequality, for any a. This one makes it the ball's tangent plane beyond the centre.
             extra += [
                 a.conj()[:, None] @ w,
@@ -128,10 +136,23 @@ class BoxForms:
             ]
         return Mix(scale, np.concatenate(extra, 1))
 
-    def _tangent(self, centre: Array, e: Array, spread: Array, z: Array, y: Array) -> Array:
-        L = y[:, self.owner, None]
-        v = np.linalg.eigh(adjoint(e) @ (L * e) - adjoint(spread) @ (L * spread))[1][..., 0]
+    def _tangent(self, e: Array, z: Array, box: Array) -> Array:
+        """Return the a whose cut touches the least theta of the box that the equations allow, to first order."""
+        members, centre, (low, high) = self._members, box.mean(1), box.swapaxes(0, 1)
+        root = (length(z) ** 2 @ members.T + TINY)[:, self.owner, None] ** -0.5
+        whiten = inverse_factor(np.concatenate([root * e, root * z * np.ptp(box, axis=1).max(1)[:, None, None]], 1))
+        U, _, Vh = np.linalg.svd(root * e @ whiten)
+        v, normals = times(whiten, Vh[:, -1].conj()), adjoint(root * U[..., min(whiten.shape[2], len(self.owner) ) - 1 :])
         z0 = times(z, v)
-        sizes = abs(z0) ** 2 @ self._members.T
-        a = (centre / (sizes + 1e-8 * length(z, (1, 2))[:, None] ** 2 + TINY))[:, self.owner] * z0
-        return a / (length(centre)[:, None] ** 2 + TINY)
+        J, miss = normals * z0[:, None] @ members.T, times(normals, times(e, v))
+        J, miss = np.concatenate([J.real, J.imag], 1), np.concatenate([miss.real, miss.imag], 1)
+        target, theta, free = miss + times(J, centre), 0 * centre, np.ones(centre.shape)
+        for _ in range(GUIDE_STEPS):  # an active set method
+            gram = J * (free + 1e-3)[:, None] @ J.swapaxes(1, 2)
+            gram += (1e-10 * gram.trace(0, 1, 2) + TINY)[:, None, None] * np.eye(gram.shape[1])
+            rest = target - times(J, np.where(free, theta * 0, np.clip(theta, low, high)))
+            theta = times(J.swapaxes(1, 2), np.linalg.solve(gram, rest[..., None])[..., 0])
+            free = (low < theta) & (theta < high)
+        theta, sizes = np.clip(theta, low, high), abs(z0) ** 2 @ members.T
+        a = (theta / (sizes + 1e-6 * sizes.sum(1, keepdims=True) + TINY))[:, self.owner] * z0
+        return a * (length(z, (1, 2)) / (length(a[..., None] * z, (1, 2)) + TINY))[:, None]

@@ -37,6 +37,7 @@ class Examiner:
         self.infinity, self.large = Infinity(relaxation), LargeFrames.of(relaxation, modes)
         self.size = relaxation.K.shape[1] if self.large is None else self.large.columns
         self.cell_work = CELL_WORK + CUBE_WORK * self.size**3 + 100 * relaxation.n
+        self.step_work = 2 * self.cell_work
 
     def examine(self, cells: Cells, levels: list[float], share: float = ROUGH) -> None:
         """Raise the bound of each cell to the first of some falling levels that can be proved, in place."""
@@ -78,6 +79,6 @@ class Examiner:
         for where, part in convergent(split, metric if np.iscomplexobj(frames.K) else metric.real):
             attempts = Attempts(self.relaxation, take(cells, where), take(frames, where), part, self.stop)
             attempts.run(levels, share, part.null.shape[2] - split.null.shape[2])
-            self.work += attempts.tuned * self.cell_work
+            self.work += attempts.tuned * self.step_work
             put(cells, where, attempts.cells if whole else attempts.cells._replace(profile=cells.profile[where]))
         return cells

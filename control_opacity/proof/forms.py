@@ -199,6 +199,14 @@ class PatternForms:
         shifted = (np.add.outer(firsts, places).ravel() for places in (rows, len(ratios) + columns))
         return Edges(size, *shifted, np.tile(ratios[rows, columns], len(firsts))), ()
 
+    def natural(self, sizes: Array) -> Array:
+        """Return valid weights that make the forms about equal, given the squared lengths of the channels."""
+        (q, r), table, rows = self.W.shape, self.tables[0], sizes.copy()
+        rows[:, :q] += sizes[:, q : q + r] @ self.W.T**2
+        start = np.tile(self.start[: len(table.plus)], (len(sizes), 1))
+        y = np.where(start < 1, start, 1) / (rows @ table.plus.T + sizes @ table.minus.T + EPS**2 * sizes.sum(1)[:, None])
+        return table.mended(y, start, 1)
+
     def lift(self, y: Array) -> Array:
         """Give the imaginary parts the weights of the moduli."""
         count = len(self._family[3])

@@ -27,6 +27,9 @@ BOLDNESS, LEAST_SLACK, LEAST_DUAL = 6, 0.05, 0.1
 #: The most Newton steps in one call. The parts of a cell go on from where it stopped.
 MOST_STEPS = 30
 
+#: The calls of one step take as long as the arithmetic for this many small cells.
+CALLS = 8
+
 #: With this balance, better weights would gain little.
 COMFORTABLE = 0.3
 
@@ -88,14 +91,19 @@ def best_scaling(channels: Array, moved: Array, table: Table, y: Array, count: i
     return y / y.max(1, keepdims=True), balance
 
 
-def maximise_balance(channels: Array, table: Table, y: Array, share: float, stop: Callable[[], bool]) -> Array:
+def maximise_balance(
+    channels: Array, table: Table, y: Array, share: float, stop: Callable[[], bool]
+) -> tuple[Array, int]:
     """Improve valid weights until what is left to gain is below this `share` of the balance's size.
 
-    The channels are given at a few points of each cell, and the least balance counts.
+    The channels are given at a few points of each cell, and the least balance counts. Return the work as well, in
+    steps of one cell.
     """
     best, best_y, live = np.full(len(y), -np.inf), y.copy(), np.arange(len(y))
     count, duals, mu, scale = channels.shape[1] + y.shape[1], None, np.zeros(len(y)), np.ones((len(y), 1))
+    work = 0
     for step in range(MOST_STEPS):
+        work += len(live) + CALLS
         # The negative side is scaled until the least balance is 0. Half the logarithm of that is what is maximised.
         values, vectors = spectrum(channels, table, y, False, scale)
         values = np.clip(values, 1e-12 - 1, 1 - 1e-12)
@@ -120,7 +128,7 @@ def maximise_balance(channels: Array, table: Table, y: Array, share: float, stop
             y, mu, duals = _step(channels, gaps, scale, table, y, size / count if duals is None else mu, duals)
         else:  # weights that are tight in their conditions would take long to come loose
             y = y * (1 + size[:, None] / 2 * ~table.plus.any(1))
-    return best_y / best_y.max(1, keepdims=True)
+    return best_y / best_y.max(1, keepdims=True), work
 
 
 def _step(

@@ -150,6 +150,7 @@ def _reduced(whole: Relaxation, rows: Array, gone: Array) -> Relaxation | None:
     if not kept[:n].any():
         return None
     z, states = seen & whole.links[w].any(0), np.flatnonzero(rows[:n] & kept[:n])
+    rows = rows & ((whole.K != 0) | (whole.error != 0))[:, kept].any(1)
     rows, columns = (np.append(states, np.setdiff1d(np.flatnonzero(flags), states)) for flags in (rows, kept))
     signals, W = np.concatenate([w, z, np.ones(len(whole.out) - q - r, bool)]), whole.forms.W[w][:, z]
     K, error, out = whole.K[rows][:, columns], whole.error[rows][:, columns], whole.out[signals][:, columns]

@@ -61,7 +61,7 @@ class Incumbent:
     def __init__(
         self, scaled: Scaled, verdict: Verdict = NOTHING, points: Array | None = None, zeros: Array | None = None
     ) -> None:
-        self.scaled, self.verdict, self._zeros = scaled, verdict, zeros
+        self.scaled, self.verdict, self._zeros, self._explored = scaled, verdict, zeros, 0
         problem, region = scaled.problem, scaled.problem.region
         self.points = only_points(scaled, points)
         self._unbounded = self.points is None and region.radius == np.inf
@@ -114,7 +114,10 @@ class Incumbent:
             distinct(self.near.region.nearest(points[~beyond])),
             distinct(self._far.region.nearest(points[beyond])),
         )
-        self._attempt(self._search, near, far, 1)
+        self._explored += 1
+        harder = self._explored > 1 and not self.near.structure.is_rectangle  # the first time was not enough
+        near = distinct(np.append(near, self.seeds)) if harder else near
+        self._attempt(self._search, near, far, 1 + harder)
         if not self.near.structure.is_rectangle:
             self._attempt(self._try_unobservable_modes, near)
         if self.near.n < HUGE:
