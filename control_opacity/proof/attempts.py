@@ -24,11 +24,12 @@ ROUGH, FINE = 0.5, 0.05
 #: nor for one that has lost more than this many equations. Such a cell is just too large.
 HOPELESS, MOST_LEFT_OUT = 3.0, 2
 
+#: A lower level is tried at this share of the value that the weights reach at the centre, if that is less.
+BELOW_GUESS = 0.95
+
 #: Weights with a balance below this may be on a plateau, far from those that suit the sizes of the signals.
 LOST = -0.5
 
-#: A box is split, and not its square, if the balance is below the first and the channels change by less than the second.
-import os;BOX_BALANCE, BOX_CHANGE = eval(os.environ.get('BB','1,0.1'))
 
 
 class Attempts:
@@ -43,7 +44,7 @@ class Attempts:
     def __init__(
         self, relaxation: Relaxation, cells: Cells, frames: Frames, split: Split, stop: Callable[[], bool]
     ) -> None:
-        self.forms, self.splits, self.stop = relaxation.forms, relaxation.splits, stop
+        self.forms, self.stop = relaxation.forms, stop
         self.cells, self.frames, self.split, self.tuned = cells, frames, split, 0
         self._kernel, self._response = frames.out @ split.null, frames.out @ split.inverse
         self._balance, self._change = np.ones(len(cells.half)), np.zeros(len(cells.half))
@@ -61,25 +62,26 @@ class Attempts:
             cells.weights[wanted & ~cells.lifted] = forms.lift(cells.weights[wanted & ~cells.lifted])
             cells.lifted[wanted] = True
             self._attempt(wanted, level, share)
-        guess, side = cells.guess.copy(), cells.side.copy()
+        guess = cells.guess.copy()
         for lower in levels[1:]:
+            lower = np.minimum(lower, np.maximum(BELOW_GUESS * guess, levels[-1]))
             self._attempt(cells.bound < lower, lower, None)
         # The value of a larger kernel says little about that at the centre, and its parts may not need realness.
         vague = ~cells.finest & bool(left_out)
-        cells.guess[:], cells.side[:] = np.where(vague, np.maximum(guess, level), guess), np.where(vague, -1, side)
+        cells.guess[:] = np.where(vague, np.maximum(guess, level), guess)
         cells.weights[vague, : len(forms.tables[0].plus)] = forms.moduli(cells.weights[vague], cells.lifted[vague])
         cells.lifted[vague] = False
 
-    def _attempt(self, chosen: Array, level: float, share: float | None) -> None:
+    def _attempt(self, chosen: Array, level: Array | float, share: float | None) -> None:
         for lifted in (False, True):
             if len(where := np.flatnonzero(chosen & (self.cells.lifted == lifted))) and not self.stop():
-                self._test(where if len(where) < len(chosen) else slice(None), level, share, lifted)
+                own = np.broadcast_to(level, chosen.shape)[where]
+                self._test(where if len(where) < len(chosen) else slice(None), own, share, lifted)
 
-    def _test(self, where: Array | slice, level: float, share: float | None, lifted: bool) -> None:
+    def _test(self, where: Array | slice, level: Array, share: float | None, lifted: bool) -> None:
         cells, table = take(self.cells, where), self.forms.tables[lifted]
-        cells = cells._replace(box=self.forms.clipped(cells.box, level))
         y, split, frames = cells.weights[:, : len(table.plus)], take(self.split, where), take(self.frames, where)
-        mix = self.forms.mix(cells.box, level, self._kernel[where], y, lifted)
+        mix = self.forms.mix(level, self._kernel[where], y, lifted)
         V, edge, balance = split.null, np.zeros((len(y), 1, frames.K.shape[1])), np.ones(len(y))
         if V.size:
             channels = mix(_coordinates(self._kernel[where], lifted), lifted)
@@ -90,16 +92,16 @@ class Attempts:
             step = split.step @ V / STRETCH
             moved = mix(frames.normal[:, None, None] * (self._response[where] @ step), lifted)
             lowest = (channels @ vectors[..., :1])[..., 0]
-            slope = 2 * (y @ (table.plus - table.minus) * lowest.conj() * moved[..., 0]).sum(1)
             if (frames.depth < 1).any():  # a row for the edge cancels the outward slope of the lowest balance
-                fall, step = np.maximum(-slope.real, 0) * (frames.depth < 1), step[..., :1]
+                slope = 2 * (y @ (table.plus - table.minus) * (lowest.conj() * moved[..., 0]).real).sum(1)
+                fall, step = np.maximum(-slope, 0) * (frames.depth < 1), step[..., :1]
                 edge = (np.sqrt(fall) / (length(step, (1, 2)) ** 2 + TINY))[:, None, None] * adjoint(step) @ split.left
                 values[:, 0] -= fall * frames.depth
             balance = self._balance[where] = values.min(1)
             self._change[where] = np.sqrt((y @ (table.plus + table.minus) * length(moved) ** 2).sum(1))
-            self._advise(where, level, y * (abs(lowest) ** 2 @ table.minus.T), V, split, abs(slope))
+            self._advise(where, level, y * (abs(lowest) ** 2 @ table.minus.T), V, split)
             V = V / np.sqrt(abs(values))[:, None]
-        proved, hopeful = cells.empty, np.flatnonzero(balance > 0)
+        proved, hopeful = np.zeros(len(y), bool), np.flatnonzero(balance > 0)
         if len(hopeful):
             some = hopeful if len(hopeful) < len(y) else slice(None)
             frames, split, mix, y = take(frames, some), take(split, some), take(mix, some), y[some]
@@ -117,9 +119,10 @@ class Attempts:
             self.tuned += 2 * len(y)
             if plain == 1:
                 return y
-            if (low := balance < 0).any():  # with the hyperplane the problem is not convex, so start afresh as well
-                fresh, other = best_scaling(channels[low], moved[low], table, np.tile(self.forms.start, (low.sum(), 1)), count)
-                y[low] = np.where((other > balance[low])[:, None], fresh, y[low])
+            for start in self.forms.fresh_starts:  # with the hyperplane the problem is not convex
+                if len(low := np.flatnonzero(balance < 0)):
+                    fresh, other = best_scaling(channels[low], moved[low], table, np.tile(start, (len(low), 1)), count)
+                    y[low], balance[low] = np.where((other > balance[low])[:, None], fresh, y[low]), np.fmax(other, balance[low])
             around = around @ spectrum(channels, table, y, True).vectors[:, None]
         elif (lost := np.flatnonzero(self._balance[where] < LOST)).size:
             y = y.copy()
@@ -137,13 +140,13 @@ class Attempts:
         moved = step @ null / STRETCH
         first, second = self._response @ moved, self._response @ (step @ (inverse @ moved)) / STRETCH
         if self.cells.outside.any():  # there the errors vary as much
-            first = first + FLOOR * (frames.out_error @ null - self._response @ left @ frames.error @ null)
+            first = first + FLOOR * step.shape[1] * (frames.out_error @ null - self._response @ left @ frames.error @ null)
         turns = np.exp(2j * np.pi * np.arange(3) / 3) if np.iscomplexobj(null) else np.array([1, -1])
         turns = frames.normal * (turns[:, None] - np.maximum(turns.real[:, None] - frames.depth, 0))
         return [self._kernel + turn * (first + turn * second) for turn in turns[..., None, None]]
 
-    def _advise(self, where: Array | slice, level: float, shares: Array, V: Array, split: Split, slope: Array) -> None:
-        """Guess the level at which the balance would be 0, size up the unknowns, and choose what to split.
+    def _advise(self, where: Array | slice, level: Array, shares: Array, V: Array, split: Split) -> None:
+        """Guess the level at which the balance would be 0, and size up the unknowns.
 
         `shares` are the negative sides of the forms on the lowest vector.
         """
@@ -157,10 +160,6 @@ class Attempts:
             ratios = np.fmax((length(V) + length(split.inverse @ (split.step @ V))) / before, TINY)
             profile = before * np.fmax(ratios / ratios.max(1, keepdims=True), 1e-6)
             cells.profile[where] = np.maximum(profile / profile.max(1, keepdims=True), 1e-100)
-        if self.splits:
-            widths = cells.box[where, 1] - cells.box[where, 0]
-            by_box = (BOX_BALANCE * (slope + BOX_CHANGE * self._change[where] ** 2) < -balance) | cells.finest[where]
-            cells.side[where] = np.where(by_box, (np.sqrt(shares[:, : widths.shape[1]] + 0.02) * widths).argmax(1), -1)
 
 
 def _coordinates(M: Array, lifted: bool) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
@@ -28,10 +29,15 @@ USELESS = 1e-6
 LOOSENESS = 0.2
 
 #: The gap that branching on more than three parameters aims at. Each further digit multiplies the boxes.
-BOX_GAP = 5e-3
+BOX_GAP = 8e-3
 
 #: The work of one batch of cells, in nanoseconds: enough to outweigh the calls, and little enough to stay best first.
 BATCH_WORK = 4e7
+
+#: The work of a relaxation's first turn.
+FIRST_TURN = 8 * BATCH_WORK
+
+#: Cells whose parts take less than this share of a batch skip a generation.
 FEW_CELLS = 0.2
 
 
@@ -57,15 +63,26 @@ class Bound(NamedTuple):
 
 def lower_bound(scaled: Scaled, points: Array | None, best: Answers, stop: Callable[[], bool]) -> Bound:
     """Bound the scaled distance, given the only `points` at which a zero can lie if they are known."""
-    bound, ceiling = Bound(0.0, "test"), HIGHEST if best.cost == np.inf else (1 - 0.999 * scaled.problem.rtol) * best.cost
+    ceiling = HIGHEST if best.cost == np.inf else (1 - 0.999 * scaled.problem.rtol) * best.cost
     if scaled.problem.structure.named:
         ceiling = min(1.001 * dearest(scaled.problem), PROVED_REACH / scaled.gain, best.cost)
-    for relaxation in relaxations(scaled.problem, ceiling):
-        if bound.gap != "test" or bound.value >= (1 - scaled.problem.rtol) * best.cost:
-            break
-        if relaxation is None:
+    # No one relaxation is the best for every plant, so they take turns, each twice as long as its last.
+    waiting, proofs, bound, turn = relaxations(scaled.problem, ceiling), deque[_Proof](), Bound(0.0, "test"), FIRST_TURN
+    while bound.value < (1 - scaled.problem.rtol) * best.cost:
+        if stop():
+            return Bound(bound.value, "time")
+        if (relaxation := next(waiting, False)) is None:
             return Bound(ceiling, "test")
-        bound = _Proof(scaled, relaxation, points, best, bound.value, ceiling, stop).run()
+        if relaxation:
+            proofs.appendleft(_Proof(scaled, relaxation, points, best, ceiling, stop))
+        if not proofs:
+            break
+        value, gap = (proof := proofs.popleft()).run(bound.value, max(proof.examiner.work, turn))
+        bound = Bound(max(value, bound.value), "memory" if "memory" in (gap, bound.gap) else "test")
+        if gap == "time":
+            proofs.append(proof)
+        elif proof.linear and gap == "test":  # no other does better
+            break
     return bound
 
 
@@ -83,20 +100,19 @@ class _Proof:
         relaxation: Relaxation,
         points: Array | None,
         best: Answers,
-        floor: float,
         ceiling: float,
         stop: Callable[[], bool],
     ) -> None:
-        self.problem, self.best, self.floor, self.stop = scaled.problem, best, floor, stop
-        self.region, self.splits = scaled.problem.region, relaxation.splits
+        self.problem, self.best, self.floor, self.stop = scaled.problem, best, 0.0, stop
+        self.region, self.linear = scaled.problem.region, relaxation.values is not None
+        box = np.zeros((2, 0)) if relaxation.values is None else relaxation.values.whole
         modes = scaled.modes if relaxation.n == scaled.problem.n else None
         self.examiner, forms = Examiner(relaxation, self.region, modes, self._stopped), relaxation.forms
-        self.gap = max(self.problem.rtol, BOX_GAP * (self.splits and forms.box.shape[1] > 3))
+        self.gap = max(self.problem.rtol, BOX_GAP * (box.shape[1] > 3))
         self.ceiling = ceiling
         profile = np.ones(self.examiner.size)
         profile[-len(relaxation.links) :] = min(self.level, 1) if self.examiner.large is None else 1
-        self.queue = Queue(Cells.covering(self.region, points, forms.box, forms.start, profile))
-        self.queue.open.bound[:] = floor
+        self.queue = Queue(Cells.covering(self.region, points, box, forms.start, profile))
         self.searched, self.rounds = 0.0, 0
 
     @property
@@ -104,14 +120,19 @@ class _Proof:
         """The bound that is aimed at. It never rises."""
         return min((1 - 0.999 * self.gap) * self.best.cost, self.ceiling)
 
-    def run(self) -> Bound:
+    def run(self, floor: float, work: float) -> Bound:
+        """Go on for so much work, given a bound that is known already."""
+        self.floor, until = floor, self.examiner.work + work
+        np.maximum(self.queue.open.bound, floor, out=self.queue.open.bound)
         count = max(1, int(BATCH_WORK / self.examiner.cell_work / 4))
         while not self._stopped():
             self.queue.close(self.level)
             if not len(self.queue.open.bound) or self._hopeless():
-                return Bound(min(self.queue.bound, np.inf), "test")
+                return Bound(self.queue.bound, "test")
             if self.queue.full:
                 return Bound(self.queue.bound, "memory")
+            if self.examiner.work > until:
+                break
             self.queue.refine(count, self._parts)
             self.rounds += 1
             self.queue.close(self.level)
@@ -119,7 +140,7 @@ class _Proof:
         return Bound(self.queue.bound, "time")
 
     def _stopped(self) -> bool:
-        self.problem.clock.report(self.best.cost, self.queue.bound)
+        self.problem.clock.report(self.best.cost, max(self.queue.bound, self.floor))
         return self.stop()
 
     def _hopeless(self) -> bool:
@@ -127,13 +148,13 @@ class _Proof:
 
     def _parts(self, cells: Cells) -> Cells:
         """Split cells and test their parts: at the level and, once the work is noticeable, on the way up to it."""
-        level, bound = self.level, self.queue.bound
+        level, bound = self.level, max(self.queue.bound, self.floor)
         parts = cells.split(self.region) if self.rounds else cells
         for _ in range(2):  # a few cells take no longer than one, so they skip a generation
-            if 6 * len(parts.half) * self.examiner.cell_work < FEW_CELLS * BATCH_WORK and not self.splits:
+            if 6 * len(parts.half) * self.examiner.cell_work < FEW_CELLS * BATCH_WORK and not self.linear:
                 parts = joined([take(parts, parts.outside), take(parts, ~parts.outside).split(self.region)])
-        lower = [bound + 0.55 * (level - bound)] + [level / 100] * bool(bound < level / 100)
-        self.examiner.examine(parts, [level, *lower * bool(self.examiner.work > 15 * BATCH_WORK)])
+        lower = [bound + 0.55 * (level - bound)] + [max(level / 100, bound)]
+        self.examiner.examine(parts, [level, *lower * bool(self.linear or self.examiner.work > 15 * BATCH_WORK)])
         return parts
 
     def _look_at_the_lowest(self, cells: Cells) -> None:
@@ -141,7 +162,7 @@ class _Proof:
         if not len(cells.bound):
             return
         candidates = np.flatnonzero(~cells.outside | cells.finest)
-        if self.splits:
+        if self.linear:
             widths = (cells.box[:, 1] - cells.box[:, 0]).max(1)
             candidates = np.flatnonzero(cells.finest & (widths < 1e-3 * self.gap * self.level))
         stuck = np.flatnonzero(cells.finest[candidates])
@@ -155,14 +176,16 @@ class _Proof:
             self.searched, before = self.examiner.work, self.best.cost
             chosen = _spread(cells.centre, 12)
             points = np.where(cells.outside, cells.half, cells.centre)[chosen]
-            self.best.explore(points, cells.box[chosen].mean(1) if self.splits else None)
+            self.best.explore(points, cells.box[chosen].mean(1) if self.linear else None)
             if self.best.cost < before * (1 - self.problem.rtol):
                 self.searched = 0.0
             reachable = reachable or (self.best.cost < before and self._reaches(point))
+        fall = 1.0
         while not (reachable or self.level <= self.floor or self._hopeless() or self.stop()):
             guess, top = point.guess[0], min(self.best.cost, 1e3 * self.level)
             value = guess if guess < self.level else self.level * (1 - 0.5 * (1 - self.level / top))
-            self.ceiling = max(value, 0.01 * self.level) * (1 - LOOSENESS * (1 - value / top))
+            fall /= 3
+            self.ceiling = max(value, fall * self.level) * (1 - LOOSENESS * (1 - value / top))
             reachable = self._reaches(point)
 
     def _reaches(self, cell: Cells) -> bool:
@@ -175,16 +198,16 @@ class _Proof:
             bound=0 * cell.bound,
             box=cell.box.copy(),
         )
-        point.guess[0] = 0
+        before = -1.0
         while not self.stop():
-            before = min(point.guess[0], self.level)
             self.examiner.examine(point, [self.level], FINE)
             if point.bound[0]:
                 return True
             if point.guess[0] >= self.level and self.examiner.large and self.examiner.large.anchor(centre[0]):
                 continue
-            if not min(point.guess[0], self.level) > before + FINE * min(before, self.level - before):
+            if not (value := min(point.guess[0], self.level)) > before + FINE * min(before, self.level - before):
                 break  # the weights no longer improve
+            before = value
         return False
 
 

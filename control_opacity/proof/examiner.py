@@ -16,6 +16,7 @@ from .cells import Cells
 from .frames import Frames
 from .infinity import Infinity
 from .large import LargeFrames
+from .linearised import Linearised
 from .relaxation import Relaxation
 from .tuning import convergent, first_split
 
@@ -41,8 +42,9 @@ class Examiner:
 
     def examine(self, cells: Cells, levels: list[float], share: float = ROUGH) -> None:
         """Raise the bound of each cell to the first of some falling levels that can be proved, in place."""
-        cells.box[:] = self.relaxation.forms.clipped(cells.box, levels[0])
-        cells.bound[cells.empty] = levels[0]
+        if (values := self.relaxation.values) is not None:
+            cells.box[:] = values.clipped(cells.box, levels[0])
+            cells.bound[cells.empty] = levels[0]
         cells.guess[:], cells.side[:] = np.inf, -1
         with np.errstate(all="ignore"):  # whatever overflows is not finite, and fails the check
             for where, frames, surplus in self._frames(cells):
@@ -72,10 +74,14 @@ class Examiner:
 
     def _examined(self, cells: Cells, frames: Frames, surplus: int, levels: list[float], share: float) -> Cells:
         forms, whole = self.relaxation.forms, self.large is None and not cells.outside.any()
-        split = first_split(frames, cells.profile if whole else np.ones(frames.K.shape[::2]), surplus, cells.centre * ~cells.outside)
+        profile = cells.profile if whole else np.ones(frames.K.shape[::2])
+        if self.relaxation.values is not None:
+            Linearised(self.relaxation.values, self.relaxation.owner, cells, frames, profile).run(levels, forms.secret)
+            return cells
+        split = first_split(frames, profile, surplus, cells.centre * ~cells.outside)
         table = forms.tables[0]
         sizes = forms.moduli(cells.weights, cells.lifted) @ (table.plus + table.minus)
-        metric = np.sqrt(sizes)[..., None] * forms.mix(cells.box, levels[0], None, cells.weights, False)(frames.out, False)
+        metric = np.sqrt(sizes)[..., None] * forms.mix(np.full(len(sizes), levels[0]), None, cells.weights, False)(frames.out, False)
         for where, part in convergent(split, metric if np.iscomplexobj(frames.K) else metric.real):
             attempts = Attempts(self.relaxation, take(cells, where), take(frames, where), part, self.stop)
             attempts.run(levels, share, part.null.shape[2] - split.null.shape[2])

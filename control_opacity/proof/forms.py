@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._typing import Array, Norm
-from ..linalg.stacks import EPS, TINY, adjoint, times
+from ..linalg.stacks import EPS, TINY, adjoint, length, times
 
 #: Each level is raised by this share, which covers the rounding of the weights, of the channels' coefficients,
 #: and of the conditions on them.
@@ -140,11 +140,6 @@ class PatternForms:
         """The position of the secret's weight."""
         return len(self._family[3])
 
-    @property
-    def box(self) -> Array:
-        """No parameter is branched on."""
-        return np.zeros((2, 0))
-
     @cached_property
     def _family(self) -> tuple[Array, Array, Array | None, Array]:
         """Its coefficients on w and on z, the ratios of L to M in its conditions, and weights that meet them."""
@@ -173,6 +168,12 @@ class PatternForms:
         """Valid weights, all of them."""
         family = self._family[3]
         return np.concatenate([family, np.full(any(self.secret) + self._cuts, 1e-2), family])
+
+    @cached_property
+    def fresh_starts(self) -> list[Array]:
+        """Those, and the same with the Frobenius norm's own form in the lead."""
+        own = np.arange(len(self.start)) == len(self.start) - len(self._family[3]) - 1
+        return [self.start] + [np.where(own, 1e4, self.start)] * self._cuts
 
     @cached_property
     def tables(self) -> tuple[Table, ...]:
@@ -204,7 +205,7 @@ class PatternForms:
         (q, r), table, rows = self.W.shape, self.tables[0], sizes.copy()
         rows[:, :q] += sizes[:, q : q + r] @ self.W.T**2
         start = np.tile(self.start[: len(table.plus)], (len(sizes), 1))
-        y = np.where(start < 1, start, 1) / (rows @ table.plus.T + sizes @ table.minus.T + EPS**2 * sizes.sum(1)[:, None])
+        y = np.where(start < 1, start, 1) / (rows @ table.plus.T + sizes @ table.minus.T + EPS * sizes.sum(1)[:, None])
         return table.mended(y, start, 1)
 
     def lift(self, y: Array) -> Array:
@@ -217,16 +218,12 @@ class PatternForms:
         count = len(self._family[3])
         return y[:, :-count] + np.pad(y[:, -count:] * lifted[:, None], ((0, 0), (0, y.shape[1] - 2 * count)))
 
-    def clipped(self, box: Array, level: float) -> Array:
-        """Return the boxes as they are."""
-        return box
-
-    def mix(self, box: Array, level: float, kernel: Array | None, y: Array, lifted: bool) -> Mix:
-        """Return the channels for a level. The signals on a basis of the `kernel` tell where a form should be tight."""
-        (q, r), level = self.W.shape, level * (1 + SAFETY)
-        scale = np.ones((len(box), q + r + sum(self.secret)))
-        scale[:, q : q + r], scale[:, scale.shape[1] - self.secret[1] :] = level, 1 + SAFETY
-        extra = np.zeros((len(box), self._cuts * (1 + (1 + lifted) * r), scale.shape[1]))
+    def mix(self, level: Array, kernel: Array | None, y: Array, lifted: bool) -> Mix:
+        """Return the channels for each cell's level. The signals on the `kernel` tell where a form should be tight."""
+        q, r = self.W.shape
+        scale = np.ones((len(y), q + r + sum(self.secret)))
+        scale[:, q : q + r], scale[:, scale.shape[1] - self.secret[1] :] = level[:, None] * (1 + SAFETY), 1 + SAFETY
+        extra = np.zeros((len(y), self._cuts * (1 + (1 + lifted) * r), scale.shape[1]))
         if self._cuts and kernel is not None and kernel.size:
             extra = self._cut(*np.split(scale[:, : q + r, None] * kernel[:, : q + r], [q], 1), y, lifted)
             extra = np.pad(extra, ((0, 0), (0, 0), (0, sum(self.secret)))) * scale[:, None]
@@ -258,4 +255,7 @@ class PatternForms:
         q, r = self.W.shape
         extra = np.zeros((len(a), 1 + columns.shape[1] * r, q + r), columns.dtype if lifted else a.dtype)
         extra[:, 0, :q], extra[:, 1:, q:] = a.conj(), (columns[..., None] * np.eye(r)).reshape(len(a), -1, r)
-        return extra / (abs((a.conj() * w0).sum(1))[:, None, None] + TINY)
+        # It gets the size of the family's own form, so that its weight keeps its meaning from cell to cell.
+        own = y[:, : len(self._family[3])]
+        sizes = (own @ self._family[0] * length(w) ** 2).sum(1) + (own @ self._family[1] * length(z) ** 2).sum(1)
+        return extra * (np.sqrt(sizes / own.max(1)) / (length(extra @ np.concatenate([w, z], 1), (1, 2)) + TINY))[:, None, None]

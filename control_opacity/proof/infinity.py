@@ -14,7 +14,6 @@ import numpy as np
 
 from .._typing import Array
 from ..linalg.stacks import SMALLEST
-from .boxes import BoxForms
 from .certificate import rounding
 from .frames import Frames
 from .relaxation import Relaxation
@@ -88,7 +87,7 @@ class Infinity:
 
         powers = _least(out != 0, self.powers)
         powers[q + r :] = powers[q + r :].min(initial=np.inf)  # the two sides of a secret fade together
-        if isinstance(relaxation.forms, BoxForms):  # and here so do w and z, which leaves ``w = theta z`` as it is
+        if relaxation.owner is not None:  # and here so do w and z, which leaves ``w = theta z`` as it is
             powers[q : q + r] = powers[:q]
         outputs, change, outputs_error = on_basis(K[n:], error[n:], _least(self._present[n:], self.powers))
         signals, drift, signals_error = on_basis(out, 0.0, powers)

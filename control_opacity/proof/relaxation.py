@@ -8,20 +8,19 @@ from functools import cached_property
 
 import numpy as np
 
-from .._typing import Array
+from .._typing import Array, Norm
 from ..linalg.residual import Transfer
 from ..linalg.stacks import GENERIC_POINT, RANK_TOLERANCE, pencil
 from ..problem.problem import Problem
 from ..problem.scaled import HUGE, LARGE
-from .boxes import BoxForms
+from .boxes import Values
 from .certificate import rounding
 from .exact import Field, Pencil
 from .forms import SAFETY, PatternForms
 from .frames import Frames
 
-#: Parameters are branched on up to this number where a box, or a box and a plane, meets the cost's own sphere
-#: to second order; and else up to the second.
-FEW, VERY_FEW = 8, 3
+#: Parameters are branched on up to this number.
+FEW = 8
 
 #: Tied parameters have their own forms up to this many signals w, beyond which their weights cost too much.
 MOST_TIED = 100
@@ -40,8 +39,10 @@ class Relaxation:
         How far each entry of K may be from the true one.
     links : ndarray
         Which z each w depends on.
-    splits : bool
-        Whether the parameters are branched on.
+    values : Values or None
+        The parameters, if they are branched on.
+    owner : ndarray or None
+        The parameter of each w, where ``w = theta z``.
     """
 
     K: Array
@@ -49,8 +50,9 @@ class Relaxation:
     out: Array
     error: Array
     links: Array
-    forms: PatternForms | BoxForms
-    splits: bool = False
+    forms: PatternForms
+    values: Values | None = None
+    owner: Array | None = None
 
     def frames(self, centres: Array, radius: Array) -> Frames:
         """Return the whole pencil on some disks. The rounding of the shift is that of a product with it."""
@@ -78,16 +80,15 @@ def relaxations(problem: Problem, ceiling: float) -> Iterator[Relaxation | None]
         if whole is not None and (blind := _without_inputs(whole)) is not None:
             yield blind
         yield whole
-    gauge = structure.gauge
+    gauge, few = structure.gauge, structure.size <= FEW and not (structure.is_rectangle and problem.norm == 2)
     diagonal = gauge.basis is None and gauge.size == max(gauge.pattern.shape) == min(gauge.pattern.shape)
-    norm = "max" if diagonal and problem.norm == 2 else problem.norm
-    sharp = norm == "fro" or (norm == "max" and gauge.basis is None)
-    splits = structure.size <= (FEW if sharp else VERY_FEW)
-    if (splits and not (structure.is_rectangle and problem.norm == 2 and problem.secret is None)) or (
-        structure.basis is not None and structure.size <= MOST_TIED
-    ):
-        if (boxed := _by_parameter(replace(problem, norm=norm), ceiling)) is not None:
-            yield replace(boxed, splits=splits)
+    values = Values(replace(problem, norm="max" if diagonal and problem.norm == 2 else problem.norm))
+    tied = structure.basis is not None and structure.size <= MOST_TIED
+    if (few or tied) and (own := _by_parameter(values, ceiling)) is not None:
+        if tied:
+            yield own
+        if few:
+            yield replace(own, values=values)
 
 
 def _relaxation(problem: Problem, E: Array, G: Array, links: Array) -> Relaxation:
@@ -141,7 +142,6 @@ def _reduced(whole: Relaxation, rows: Array, gone: Array) -> Relaxation | None:
     A w that sees no z any more is zero, and goes too. A state without its equation becomes an input, and the
     equation of a state that has gone becomes an output.
     """
-    assert isinstance(whole.forms, PatternForms)
     (q, r), n, size = whole.links.shape, whole.n, whole.K.shape[1]
     kept = ~np.pad(gone, (0, size - len(gone)))
     seen = whole.out[q : q + r, kept].any(1)
@@ -160,9 +160,9 @@ def _reduced(whole: Relaxation, rows: Array, gone: Array) -> Relaxation | None:
     return Relaxation(K, len(states), out, error, W > 0, replace(whole.forms, W=W))
 
 
-def _by_parameter(problem: Problem, ceiling: float) -> Relaxation | None:
+def _by_parameter(values: Values, ceiling: float) -> Relaxation | None:
     """Give each parameter its own signals, as few as the rank of its matrix. What the factors miss is an error."""
-    structure, lefts, rights = problem.structure, [], []
+    problem, structure, lefts, rights = values.problem, values.problem.structure, [], []
     missed = np.zeros(problem.S.shape)
     for own in np.eye(structure.size):
         left, right = _factors(M := structure.delta(own))
@@ -173,8 +173,11 @@ def _by_parameter(problem: Problem, ceiling: float) -> Relaxation | None:
             return None
     owner = np.repeat(np.arange(structure.size), [len(right) for right in rights])
     blur = missed * ceiling * np.sqrt(structure.pattern.size) + (0 if problem.blur is None else problem.blur)
-    relaxed = _relaxation(replace(problem, blur=blur), np.hstack(lefts), np.vstack(rights), owner[:, None] == owner)
-    return replace(relaxed, forms=BoxForms(problem, owner, relaxed.forms.secret)) if len(owner) else None
+    relaxed = _relaxation(replace(problem, blur=blur), np.hstack(lefts), np.vstack(rights), np.eye(len(owner), dtype=bool))
+    # X is diagonal now. A parameter that it repeats counts only once in the Frobenius norm.
+    norm: Norm = "fro" if problem.norm == "fro" and len(set(owner)) == len(owner) else 2
+    forms = PatternForms(np.diag(values.reach[owner]), "fro" if norm == "fro" else 2, relaxed.forms.secret)
+    return replace(relaxed, forms=forms, owner=owner) if len(owner) else None
 
 
 def _factors(M: Array) -> tuple[Array, Array]:
