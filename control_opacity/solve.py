@@ -63,7 +63,7 @@ def _solve(
     zeros = hidden.system.structure.candidates * (hidden.system.unit / scaled.unit)
     best = searcher(scaled, NOTHING, points, zeros)
     if not limit and (solver is auto or certify or not scaled.fixed.everywhere or problem.region.point is not None):
-        best.start(STEERED_EFFORT if certify and problem.n < HUGE else 1)
+        best.start(STEERED_EFFORT if certify and problem.n < LARGE else 1)
         if best.cost == np.inf and (verdict := infeasible(fixed)):
             return verdict
     own = None if solver is auto else _judge(scaled, method, solver(problem, **options))

@@ -72,14 +72,12 @@ class Anchor:
         return abs(centres - self.centre) + radius < self.radius
 
     def frames(self, centres: Array, radius: Array) -> Frames:
-        """Return frames in the unknowns (v, signals)."""
-        offset, count = (centres - self.centre)[:, None, None], self.F.shape[1]
+        """Return frames in the unknowns ``(v, d v)``."""
+        offset, count = (centres - self.centre)[:, None, None], self.F.shape[2]
         reach = abs(offset) + radius[:, None, None]
         value, slope = (polyval(offset, coefficients, tensor=False) for coefficients in (self.F, polyder(self.F)))
         error = radius[:, None, None] ** 2 / 2 * polyval(reach, polyder(abs(self.F), 2), tensor=False)
         error += 4 * ROUNDING * polyval(reach, abs(self.F), tensor=False)
         error += self.gain[:, None] * polyval(reach, self.residuals)
-        identity = np.broadcast_to(np.eye(count), (len(centres), count, count))
-        K, right = np.dstack([value, -identity]), np.dstack([-slope, 0 * identity])
-        error = np.pad(error, ((0, 0), (0, 0), (0, count)))
-        return Frames.of(K, right, radius, error, np.eye(count, K.shape[-1], self.F.shape[-1]))
+        K = np.broadcast_to(np.eye(count, 2 * count, count) + 0j, (len(centres), count, 2 * count))
+        return Frames.of(K, np.eye(count, 2 * count), radius, 0.0, np.dstack([value, slope]), np.dstack([error, 0 * error]))

@@ -113,7 +113,8 @@ class _Proof:
         profile = np.ones(self.examiner.size)
         profile[-len(relaxation.links) :] = min(self.level, 1) if self.examiner.large is None else 1
         self.queue = Queue(Cells.covering(self.region, points, box, forms.start, profile))
-        self.searched, self.rounds = 0.0, 0
+        self.searched, self.probed, self.rounds = 0.0, 0.0, 0
+        self.count = self.least = max(1, int(BATCH_WORK / self.examiner.cell_work / 8))
 
     @property
     def level(self) -> float:
@@ -124,7 +125,6 @@ class _Proof:
         """Go on for so much work, given a bound that is known already."""
         self.floor, until = floor, self.examiner.work + work
         np.maximum(self.queue.open.bound, floor, out=self.queue.open.bound)
-        count = max(1, int(BATCH_WORK / self.examiner.cell_work / 4))
         while not self._stopped():
             self.queue.close(self.level)
             if not len(self.queue.open.bound) or self._hopeless():
@@ -133,7 +133,9 @@ class _Proof:
                 return Bound(self.queue.bound, "memory")
             if self.examiner.work > until:
                 break
+            count, before = min(self.count, len(self.queue.open.bound)), self.examiner.work
             self.queue.refine(count, self._parts)
+            self.count = int(np.clip(count * BATCH_WORK / (self.examiner.work - before + 1), self.least, 4 * self.count))
             self.rounds += 1
             self.queue.close(self.level)
             self._look_at_the_lowest(take(self.queue.open, self.queue.open.guess.argsort(kind="stable")[:200]))
@@ -167,8 +169,10 @@ class _Proof:
             candidates = np.flatnonzero(cells.finest & (widths < 1e-3 * self.gap * self.level))
         stuck = np.flatnonzero(cells.finest[candidates])
         point = take(cells, candidates[stuck[:1]] if len(stuck) else candidates[:1])
-        due = len(point.bound) and (point.guess[0] < self.level or len(stuck) or self.rounds % 4 == 0)
+        due = len(point.bound) and (point.guess[0] < self.level or len(stuck) or self.examiner.work > self.probed)
         reachable = not due or self._reaches(point)
+        if due:
+            self.probed = self.examiner.work + 4 * max(BATCH_WORK, 10 * self.examiner.cell_work)
         if reachable and len(stuck):  # that was a proof for the whole cell
             same = (self.queue.open.centre == point.centre[0]) & (self.queue.open.box == point.box).all((1, 2))
             self.queue.open.bound[same & (self.queue.open.half == point.half[0]) & (self.queue.open.outside == point.outside[0])] = self.level

@@ -11,6 +11,7 @@ from .._typing import Array
 from ..linalg.modes import Modes
 from ..linalg.stacks import EPS, chunks, put, take
 from ..problem.region import Region
+from ..problem.scaled import LARGE
 from .attempts import ROUGH, Attempts
 from .cells import Cells
 from .frames import Frames
@@ -18,10 +19,14 @@ from .infinity import Infinity
 from .large import LargeFrames
 from .linearised import Linearised
 from .relaxation import Relaxation
+from .screen import Screen
 from .tuning import convergent, first_split
 
-#: About the nanoseconds that any cell takes, and those for each cube of its size.
-CELL_WORK, CUBE_WORK = 6e4, 10
+#: About the nanoseconds that any cell takes, and those for each cube of its size in the full test and in the coarse one.
+CELL_WORK, CUBE_WORK, SCREEN_WORK = 6e4, 10, 0.5
+
+#: A cell is left to its parts if the coarse test passes on this share of its radius.
+SOON = 0.1
 
 
 class Examiner:
@@ -37,7 +42,8 @@ class Examiner:
         self.relaxation, self.region, self.stop, self.work = relaxation, region, stop, 0.0
         self.infinity, self.large = Infinity(relaxation), LargeFrames.of(relaxation, modes)
         self.size = relaxation.K.shape[1] if self.large is None else self.large.columns
-        self.cell_work = CELL_WORK + CUBE_WORK * self.size**3 + 100 * relaxation.n
+        self.cell_work = CELL_WORK + CUBE_WORK * self.size**3 + 20 * relaxation.out.size
+        self.screen = Screen.of(relaxation) if self.large is None and relaxation.n >= LARGE else None
         self.step_work = 2 * self.cell_work
 
     def examine(self, cells: Cells, levels: list[float], share: float = ROUGH) -> None:
@@ -47,24 +53,41 @@ class Examiner:
             cells.bound[cells.empty] = levels[0]
         cells.guess[:], cells.side[:] = np.inf, -1
         with np.errstate(all="ignore"):  # whatever overflows is not finite, and fails the check
-            for where, frames, surplus in self._frames(cells):
+            for where, frames, surplus in self._frames(cells, ~cells.empty & self._screened(cells, levels)):
                 if self.stop():
                     return
                 self.work += len(where) * self.cell_work
                 with suppress(np.linalg.LinAlgError):  # a certificate that was not found
                     put(cells, where, self._examined(take(cells, where), frames, surplus, levels, share))
 
-    def _frames(self, cells: Cells) -> Iterator[tuple[Array, Frames, int]]:
+    def _screened(self, cells: Cells, levels: list[float]) -> Array:
+        """Try the coarse test. Tell which cells need the full one: those whose parts would not soon pass either."""
+        wanted, radius = np.ones(len(cells.half), bool), cells.radius(self.region)
+        if self.screen is None or self.relaxation.values is not None:
+            return wanted
+        screen, y = self.screen, self.relaxation.forms.moduli(cells.weights, cells.lifted)
+
+        def excludes(index: int, level: float, share: float = 1) -> bool:
+            self.work += CELL_WORK + SCREEN_WORK * screen.n**3
+            return not self.stop() and screen.excludes(complex(cells.centre[index]), share * radius[index], y[index], level)
+
+        for index in np.flatnonzero(~cells.outside & (radius > 0)).tolist():
+            unknown = (level for level in levels if level > cells.bound[index])
+            cells.bound[index] = next((level for level in unknown if excludes(index, level)), cells.bound[index])
+            wanted[index] = cells.bound[index] < levels[0] and (cells.finest[index] or not excludes(index, levels[0], SOON))
+        return wanted
+
+    def _frames(self, cells: Cells, wanted: Array) -> Iterator[tuple[Array, Frames, int]]:
         """Yield stacks of like cells with their frames, and the number of equations in those that say nothing new."""
-        for index in np.flatnonzero(cells.outside & ~cells.empty):
+        for index in np.flatnonzero(cells.outside & wanted):
             if frames := self.infinity.frames((cells.half[index] - abs(cells.centre[index])) * (1 - 4 * EPS)):
                 yield index[None], frames, 0
-        radius, squares, real = cells.radius(self.region), ~cells.outside & ~cells.empty, cells.centre.imag == 0
+        radius, squares, real = cells.radius(self.region), ~cells.outside & wanted, cells.centre.imag == 0
         # Real arithmetic is worth a stack of its own only for a large pencil.
         real &= real[squares].all() or self.cell_work > 10 * CELL_WORK
         for kind, centres in ((real, cells.centre.real), (~real, cells.centre)):
             positions = np.flatnonzero(kind & squares)
-            for where in (positions[part] for part in chunks(len(positions), 2 * self.size**2 + self.relaxation.n)):
+            for where in (positions[part] for part in chunks(len(positions), 4 * self.size * (self.size + len(self.relaxation.out)))):
                 if self.large is None:
                     frames = self.relaxation.frames(centres[where], radius[where])
                     yield where, frames.cut(self.region, centres[where]), self.relaxation.surplus

@@ -1,4 +1,4 @@
-"""Small frames for a large plant with a small mask: modal ones, and anchors where those are too coarse."""
+"""Small frames for a large plant with few rows in its mask: modal ones, and anchors where those are too coarse."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ class LargeFrames:
     @classmethod
     def of(cls, relaxation: Relaxation, modes: Modes | None) -> LargeFrames | None:
         """Return them, if they are much smaller than the plant."""
-        others = sum(relaxation.K.shape) - 2 * relaxation.n + len(relaxation.out)
+        others = sum(relaxation.K.shape) - 2 * relaxation.n + relaxation.K[: relaxation.n, relaxation.n :].any(0).sum()
         if modes is None or 2 * (others + len(modes.core)) >= relaxation.n or relaxation.error.any():
             return None
         return cls(relaxation, modes) if modes.errors[1] < 1 else None

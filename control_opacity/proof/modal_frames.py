@@ -2,7 +2,7 @@
 
 In modal coordinates each state obeys ``(gamma + d) x = b u + error``, where gamma is the centre less its pole,
 and d the offset. The modes near the point stay as states. The others are eliminated, and two terms of their Taylor
-series are kept. The rest of the series, and the rounding errors of the modal form, become the frames' uncertainty.
+series are kept: one in the inputs u, and one in further unknowns ``d u``. The rest of the series, and the rounding errors of the modal form, become the frames' uncertainty.
 """
 
 from __future__ import annotations
@@ -28,17 +28,19 @@ class ModalFrames:
     """The frames of a kernel for some signals, at a cost of O(n) for each point."""
 
     def __init__(self, S: Array, n: int, signals: Array, modes: Modes) -> None:
-        self.modes, self.outputs = modes, len(S) - n
-        self.dynamic = signals[:, :n].any(1)  # these signals become unknowns, with an equation each
-        self.signals, rows = signals, np.vstack([S[n:], signals[self.dynamic]])
-        self.b, self.c, self.d = modes.W @ S[:n, n:], rows[:, :n] @ modes.V, rows[:, n:]
+        self.modes, self.outputs, rows = modes, len(S) - n, np.vstack([S[n:], signals])
+        self.driving = np.flatnonzero(S[:n, n:].any(0))  # the inputs that reach the states
+        B = S[:n, n + self.driving]
+        self.b, self.c, self.d = modes.W @ B, rows[:, :n] @ modes.V, rows[:, n:]
         inverse, self.coupling = modes.errors
-        self.b_error = inverse * length((abs(modes.V @ self.b - S[:n, n:]) + ROUNDING * abs(modes.V) @ abs(self.b)).T)
+        self.b_error = inverse * length((abs(modes.V @ self.b - B) + ROUNDING * abs(modes.V) @ abs(self.b)).T)
         self.c_error = ROUNDING * length(abs(rows[:, :n]) @ abs(modes.V))
         core = len(modes.core)
-        self.residues = (self.c.T[core:, :, None] * self.b[core:, None]).reshape(len(modes.poles), self.d.size)
+        residues = self.c.T[core:, :, None] * self.b[core:, None]
+        self.residues = residues.reshape(len(modes.poles), len(rows) * len(self.driving))
+        self._sizes, self._seen = abs(self.residues), abs(self.c.T[core:]) ** 2
         self.near = min(NEAR_MODES + self.outputs, len(modes.poles))
-        self.columns = core + self.near + self.d.shape[1] + int(self.dynamic.sum())
+        self.columns = core + self.near + self.d.shape[1] + len(self.driving)
 
     def frames(self, centres: Array, radius: Array) -> Frames:
         """Return frames that hold on these disks."""
@@ -55,44 +57,34 @@ class ModalFrames:
         # For a far mode, 1 / (gamma + d) is a geometric series that begins with f0 + d f1, and is at most `peak`.
         f0, peak = far / gamma, far / clearance
         f1 = -f0 / gamma
-        H0, H1 = (f0 @ self.residues).reshape(count, *self.d.shape), (f1 @ self.residues).reshape(count, *self.d.shape)
+        H0, H1 = ((f @ self.residues).reshape(count, len(self.d), len(self.driving)) for f in (f0, f1))
         term, ratio, H_error = r * f1, -r / gamma, 0.0
         for _ in range(FURTHER_TERMS):
             term = term * ratio
             H_error += abs(term @ self.residues)
         rest = abs(term) * r / clearance + 4 * ROUNDING * (peak + r * abs(f1))
-        H_error += rest @ abs(self.residues)
+        H_error += rest @ self._sizes
 
         kept = np.hstack([np.broadcast_to(np.arange(core), (count, core)), core + near])
-        k, inputs, equations = kept.shape[1], self.d.shape[1], len(self.d)
-        state_rows = np.zeros((count, k, self.columns), complex)
-        state_rows[:, :core, :core] = self.modes.core
-        state_rows[:, range(core, k), range(core, k)] = poles[near]
-        state_rows[..., k : k + inputs] = self.b[kept]
-        identity = np.eye(k, self.columns)
-        K, right = np.zeros((2, count, k + equations, self.columns), complex)
-        K[:, :k], right[:, :k] = state_rows - centres[:, None, None] * identity, identity
-        K[:, k:, :k], K[:, k:, k : k + inputs] = self.c.T[kept].swapaxes(1, 2), self.d + H0
-        K[:, k + self.outputs :, k + inputs :] = -np.eye(equations - self.outputs)
-        right[:, k:, k : k + inputs] = -H1
-        out = np.zeros((len(self.signals), self.columns))
-        out[~self.dynamic, k : k + inputs] = self.signals[~self.dynamic, -inputs:]
-        out[self.dynamic, k + inputs :] = np.eye(equations - self.outputs)
+        k, copies, inputs = kept.shape[1], len(self.driving), kept.shape[1] + self.driving
+        right = np.eye(self.columns)[np.append(np.arange(k), inputs)]
+        top = np.zeros((count, k + copies, self.columns), complex)
+        top[:, :core, :core], top[:, range(core, k), range(core, k)] = self.modes.core, poles[near]
+        top[:, :k] -= centres[:, None, None] * right[:k]
+        top[:, :k, inputs], top[:, k:, self.columns - copies :] = self.b[kept], np.eye(copies)
+        rows = np.concatenate([self.c.T[kept].swapaxes(1, 2), np.broadcast_to(self.d, (count, *self.d.shape)), H1], 2)
+        rows[..., inputs] += H0
 
         # The whole modal state is at most `size @ |k|` long, and the error in its equations at most `push @ |k|`.
         worst = peak.max(1, initial=0)[:, None]
         safe &= (worst[:, 0] * self.coupling < 0.5) & np.isfinite(self.coupling)
         size, push = np.zeros((2, count, self.columns))
-        size[:, :k], size[:, k : k + inputs] = (
-            2,
-            2 * (np.sqrt(peak**2 @ abs(self.b[core:]) ** 2) + worst * self.b_error),
-        )
-        push[:, k : k + inputs] = self.b_error
+        size[:, :k], size[:, inputs] = 2, 2 * (np.sqrt(peak**2 @ abs(self.b[core:]) ** 2) + worst * self.b_error)
+        push[:, inputs] = self.b_error
         push += self.coupling * size
-        uncertainty = np.zeros((count, k + equations, self.columns))
-        uncertainty[:, :k] = push[:, None]
-        seen = np.sqrt(peak**2 @ abs(self.c.T[core:]) ** 2)
-        uncertainty[:, k : k + equations] = seen[..., None] * push[:, None] + self.c_error[:, None] * size[:, None]
-        uncertainty[:, k : k + equations, k : k + inputs] += np.reshape(H_error, H0.shape)
-        uncertainty[~safe] = UNBOUNDED
-        return Frames.of(K, right, radius, uncertainty, out)
+        error = np.sqrt(peak**2 @ self._seen)[..., None] * push[:, None] + self.c_error[:, None] * size[:, None]
+        error[..., inputs] += np.reshape(H_error, H0.shape) + ROUNDING * abs(self.d[:, self.driving])
+        error = np.concatenate([(np.arange(k + copies) < k)[:, None] * push[:, None], error], 1)
+        error[~safe] = UNBOUNDED
+        (K, out), (error, out_error) = (np.split(M, [k + copies + self.outputs], 1) for M in (np.hstack([top, rows]), error))
+        return Frames.of(K, right, radius, error, out, out_error)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._typing import Array
@@ -27,6 +29,11 @@ def first_order_starts(problem: Problem, modes: Modes, seeds: Array, count: int)
     At each seed, the transfer matrix H is to annihilate its weakest input u. With U for the directions that
     the other inputs cannot reach, that is ``U' H u = 0``, and both X and s enter it linearly to first order.
     """
+    if problem.S.shape[1] == problem.n:  # an input that a further output holds at zero changes nothing
+        S = np.pad(problem.S, (0, 1))
+        S[: problem.n, -1], S[-1, -1] = np.random.default_rng(0).normal(size=problem.n), 1
+        E, G = np.pad(problem.structure.E, ((0, 1), (0, 0))), np.pad(problem.structure.G, ((0, 0), (0, 1)))
+        problem = replace(problem, S=S, structure=replace(problem.structure, E=E, G=G))
     S, n, structure = problem.S, problem.n, problem.structure
     blocks = modes.W @ S[:n, n:], S[n:, :n] @ modes.V, modes.W @ structure.E[:n], structure.G[:, :n] @ modes.V
     for trust in TRUSTS:
