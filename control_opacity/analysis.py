@@ -9,7 +9,7 @@ import numpy as np
 import scipy.linalg as sl
 
 from ._typing import Array
-from .plant import system_matrix
+from .plant import KNOWN_ZERO, system_matrix
 from .problem.checks import check_count
 from .proof.delay import moved_after
 from .proof.hidden import Hidden
@@ -80,7 +80,7 @@ def is_opaque(sys: ct.StateSpace, tol: float | None = None, *, delay: int | None
     >>> ct.ss(A, B, [[0, 1]], 0).is_opaque()  # a speedometer does not show the position
     True
     """
-    hidden, delay = judged(system_matrix(sys), sys.nstates, tol), checked_delay(delay, sys.dt)
+    hidden, delay = judged(sys, tol), checked_delay(delay, sys.dt)
     if hidden is None:
         return False
     return trusted(hidden, hidden.opaque if delay is None else bool(moved_after(hidden, delay).any()))
@@ -135,7 +135,7 @@ def weakly_unobservable_subspace(sys: ct.StateSpace, tol: float | None = None) -
     array([[1.],
            [0.]])
     """
-    if (hidden := judged(system_matrix(sys), sys.nstates, tol)) is None:
+    if (hidden := judged(sys, tol)) is None:
         return np.zeros((0, 0))
     # With its rows sorted by size and its columns pivoted, QR is accurate in every row.
     basis, scales = hidden.basis, hidden.system.cols[: sys.nstates]
@@ -200,14 +200,14 @@ def invariant_zeros(sys: ct.StateSpace, tol: float | None = None) -> Array:
     >>> co.invariant_zeros(sys[0, 0]).round(12)
     array([-4.+0.j])
     """
-    hidden = judged(system_matrix(sys), sys.nstates, tol)
+    hidden = judged(sys, tol)
     return np.zeros(0, complex) if hidden is None else trusted(hidden, hidden.zeros * hidden.system.unit + 0j)
 
 
-def judged(S: Array, n: int, tol: object) -> Hidden | None:
-    """Return what a system matrix hides, or None if it has no states."""
-    tol = checked_tolerance(tol)
-    return Hidden(S, n, tol, EXACT_STATES + 1) if n else None
+def judged(sys: ct.StateSpace, tol: object) -> Hidden | None:
+    """Return what a system hides, or None if it has no states."""
+    S, tol = system_matrix(sys), checked_tolerance(tol)
+    return Hidden(S, sys.nstates, tol, EXACT_STATES + 1, getattr(sys, KNOWN_ZERO, None)) if sys.nstates else None
 
 
 def trusted(hidden: Hidden, answer: Answer) -> Answer:

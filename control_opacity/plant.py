@@ -14,6 +14,9 @@ from .problem.limits import SIGNALS, STATES
 
 BLOCKS = "ABCD"
 
+#: The attribute in which the system of a result holds its zero and kernel vector, as a guess for the analysis.
+KNOWN_ZERO = "_opacity_zero"
+
 
 def check_state_space(sys: object) -> None:
     """Raise a TypeError unless `sys` is a `StateSpace`."""

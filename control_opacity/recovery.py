@@ -58,7 +58,7 @@ def recoverable_states(sys: ct.StateSpace, tol: float | None = None, *, delay: i
     ['speed']
     """
     plant = Plant.of(sys)
-    hidden, delay = judged(plant.S, plant.n, tol), checked_delay(delay, plant.dt)
+    hidden, delay = judged(sys, tol), checked_delay(delay, plant.dt)
     if hidden is None:
         return []
     moved = hidden.moved if delay is None else moved_after(hidden, delay)
@@ -107,7 +107,7 @@ def indistinguishable(sys: ct.StateSpace, x0: ArrayLike, x1: ArrayLike, tol: flo
     """
     plant = Plant.of(sys)
     first, second = one_for_each(x0, "x0", plant.n), one_for_each(x1, "x1", plant.n)
-    if (hidden := judged(plant.S, plant.n, tol)) is None:
+    if (hidden := judged(sys, tol)) is None:
         return True
     rounding = EPS * (abs(first) + abs(second)) * (first != second)
     return trusted(hidden, HiddenMotion(hidden.system, hidden.basis).coordinates(second - first, rounding) is not None)

@@ -14,7 +14,7 @@ from . import report
 from ._typing import Array, Costs, Norm, Status
 from .masking_runs import MaskingResponse, Motion, SecretRun, two_runs
 from .messages import explain
-from .plant import Locked, Plant
+from .plant import KNOWN_ZERO, Locked, Plant
 from .problem.problem import Verdict
 from .problem.question import Question
 from .problem.scaled import HUGE
@@ -113,7 +113,12 @@ class OpacityResult(Locked):
     @cached_property
     def system(self) -> ct.StateSpace | None:
         """The perturbed `StateSpace`, with the plant's time base and labels, or None if there is none."""
-        return None if self._perturbed is None else self._perturbed.system()
+        if self._perturbed is None or self.state_direction is None or self.input_direction is None:
+            return None
+        sys = self._perturbed.system()
+        if not self.dual:  # some zeros cannot be found again in floating point, but any can be checked
+            setattr(sys, KNOWN_ZERO, (self.zero, np.append(self.state_direction, self.input_direction)))
+        return sys
 
     @cached_property
     def original(self) -> ct.StateSpace:

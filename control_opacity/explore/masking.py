@@ -96,7 +96,7 @@ def masking_response(
     """
     plant = Plant.of(sys)
     run = SecretRun.checked(plant, timepts, inputs, initial_state)
-    found = judged(plant.S, plant.n, tol)
+    found = judged(sys, tol)
     hidden = found and trusted(found, HiddenMotion(found.system, found.basis))
     if hidden is None or not hidden.dimension:
         raise ValueError(

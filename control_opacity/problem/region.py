@@ -97,6 +97,13 @@ class Region:
             inside = inside & (boundary.excess(s) <= reach + slack * abs(boundary.c))
         return inside
 
+    def real_span(self, low: float, high: float) -> tuple[float, float]:
+        """Return an interval that holds the real parts of the region's points between these two."""
+        for a, b, c, center in self.boundaries:
+            if not (a or c):
+                low, high = (low, min(high, center)) if b > 0 else (max(low, center), high)
+        return low, high
+
     def nearest(self, s: Array | complex) -> Array:
         """Move each point into the region, by a short way."""
         s = np.asarray(s, complex)

@@ -64,7 +64,7 @@ class Attempts:
             self._attempt(wanted, level, share)
         guess = cells.guess.copy()
         for lower in levels[1:]:
-            lower = np.minimum(lower, np.maximum(BELOW_GUESS * guess, levels[-1]))
+            lower = np.fmin(lower, BELOW_GUESS * guess)
             self._attempt(cells.bound < lower, lower, None)
         # The value of a larger kernel says little about that at the centre, and its parts may not need realness.
         vague = ~cells.finest & bool(left_out)

@@ -37,6 +37,18 @@ BATCH_WORK = 4e7
 #: The work of a relaxation's first turn.
 FIRST_TURN = 8 * BATCH_WORK
 
+#: A lower level closes this share of the gap. The next is tried once it is proved, and the work has grown so much.
+RUNG_SHARE, RUNG_RATIO = 0.6, 1.5
+
+#: After this many first turns without any bound, nothing is tried until this share of the level is proved.
+SOMETHING = 4, 0.01
+
+#: The search runs again when the work has grown by the first factor, or by the second if no cell asks for it.
+SEARCH_RATIO = 2, 8
+
+#: It starts from this many of so many of the lowest cells.
+SEEDS, LOWEST = 12, 200
+
 #: Cells whose parts take less than this share of a batch skip a generation.
 FEW_CELLS = 0.2
 
@@ -113,7 +125,9 @@ class _Proof:
         profile = np.ones(self.examiner.size)
         profile[-len(relaxation.links) :] = min(self.level, 1) if self.examiner.large is None else 1
         self.queue = Queue(Cells.covering(self.region, points, box, forms.start, profile))
-        self.searched, self.probed, self.rounds = 0.0, 0.0, 0
+        self.searched, self.probed, self.rounds = 0.0, (np.nan, 0.0), 0
+        self.rung = 0.0, FIRST_TURN * (not self.linear)
+        self.unsearched: Cells | None = None
         self.count = self.least = max(1, int(BATCH_WORK / self.examiner.cell_work / 8))
 
     @property
@@ -128,6 +142,8 @@ class _Proof:
         while not self._stopped():
             self.queue.close(self.level)
             if not len(self.queue.open.bound) or self._hopeless():
+                if self.unsearched is not None:  # where the aim was last lowered, a better answer may lie
+                    self._search(self.unsearched)
                 return Bound(self.queue.bound, "test")
             if self.queue.full:
                 return Bound(self.queue.bound, "memory")
@@ -138,7 +154,7 @@ class _Proof:
             self.count = int(np.clip(count * BATCH_WORK / (self.examiner.work - before + 1), self.least, 4 * self.count))
             self.rounds += 1
             self.queue.close(self.level)
-            self._look_at_the_lowest(take(self.queue.open, self.queue.open.guess.argsort(kind="stable")[:200]))
+            self._look_at_the_lowest()
         return Bound(self.queue.bound, "time")
 
     def _stopped(self) -> bool:
@@ -155,42 +171,49 @@ class _Proof:
         for _ in range(2):  # a few cells take no longer than one, so they skip a generation
             if 6 * len(parts.half) * self.examiner.cell_work < FEW_CELLS * BATCH_WORK and not self.linear:
                 parts = joined([take(parts, parts.outside), take(parts, ~parts.outside).split(self.region)])
-        lower = [bound + 0.55 * (level - bound)] + [max(level / 100, bound)]
-        self.examiner.examine(parts, [level, *lower * bool(self.linear or self.examiner.work > 15 * BATCH_WORK)])
+        if self.examiner.work > RUNG_RATIO * self.rung[1] and bound >= self.rung[0] or self.rung[0] >= level:
+            self.rung = bound + RUNG_SHARE * (level - bound), self.examiner.work
+        if not bound and self.examiner.work > SOMETHING[0] * FIRST_TURN:
+            self.examiner.examine(parts, [SOMETHING[1] * level])
+        else:
+            self.examiner.examine(parts, [level, self.rung[0]][: 1 + bool(self.rung[0])])
         return parts
 
-    def _look_at_the_lowest(self, cells: Cells) -> None:
+    def _look_at_the_lowest(self) -> None:
         """Where the level is out of reach at a centre, splitting cannot help: find a better answer, or aim lower."""
-        if not len(cells.bound):
-            return
-        candidates = np.flatnonzero(~cells.outside | cells.finest)
+        cells, work = self.queue.open, self.examiner.work
+        order = cells.guess.argsort(kind="stable")
         if self.linear:
-            widths = (cells.box[:, 1] - cells.box[:, 0]).max(1)
-            candidates = np.flatnonzero(cells.finest & (widths < 1e-3 * self.gap * self.level))
-        stuck = np.flatnonzero(cells.finest[candidates])
-        point = take(cells, candidates[stuck[:1]] if len(stuck) else candidates[:1])
-        due = len(point.bound) and (point.guess[0] < self.level or len(stuck) or self.examiner.work > self.probed)
+            stuck = cells.finest & (np.ptp(cells.box, axis=1).max(1) < 1e-3 * self.gap * self.level)
+            order = np.append(order[stuck[order]], order)
+        else:
+            stuck = cells.finest
+            order = np.append(order[stuck[order]], order[~cells.outside[order]])
+        if not len(order):
+            return
+        lowest, point = take(cells, order[:LOWEST]), take(cells, order[:1])
+        suspect = point.guess[0] < self.level and point.centre[0] != self.probed[0]
+        due = stuck[order[0]] or (not self.linear and (suspect or work > self.probed[1]))
         reachable = not due or self._reaches(point)
         if due:
-            self.probed = self.examiner.work + 4 * max(BATCH_WORK, 10 * self.examiner.cell_work)
-        if reachable and len(stuck):  # that was a proof for the whole cell
-            same = (self.queue.open.centre == point.centre[0]) & (self.queue.open.box == point.box).all((1, 2))
-            self.queue.open.bound[same & (self.queue.open.half == point.half[0]) & (self.queue.open.outside == point.outside[0])] = self.level
-        if self.examiner.work > 4 * max(self.searched, 2 * BATCH_WORK) or not (reachable or self.searched):
-            self.searched, before = self.examiner.work, self.best.cost
-            chosen = _spread(cells.centre, 12)
-            points = np.where(cells.outside, cells.half, cells.centre)[chosen]
-            self.best.explore(points, cells.box[chosen].mean(1) if self.linear else None)
-            if self.best.cost < before * (1 - self.problem.rtol):
-                self.searched = 0.0
-            reachable = reachable or (self.best.cost < before and self._reaches(point))
+            self.probed = point.centre[0], work + 4 * max(BATCH_WORK, 10 * self.examiner.cell_work)
+        if work > SEARCH_RATIO[reachable] * max(self.searched, FIRST_TURN * reachable):
+            self._search(lowest)
+            reachable = reachable or self._reaches(point)
         fall = 1.0
         while not (reachable or self.level <= self.floor or self._hopeless() or self.stop()):
-            guess, top = point.guess[0], min(self.best.cost, 1e3 * self.level)
+            guess, top, fall = point.guess[0], min(self.best.cost, 1e3 * self.level), fall / 3
             value = guess if guess < self.level else self.level * (1 - 0.5 * (1 - self.level / top))
-            fall /= 3
             self.ceiling = max(value, fall * self.level) * (1 - LOOSENESS * (1 - value / top))
-            reachable = self._reaches(point)
+            reachable, self.unsearched = self._reaches(point), lowest
+        if reachable and stuck[order[0]]:  # that was a proof for the whole cell
+            cells.bound[order[0]] = max(cells.bound[order[0]], self.level)
+
+    def _search(self, cells: Cells) -> None:
+        before, chosen = self.best.cost, _spread(cells.centre, SEEDS)
+        points = np.where(cells.outside, cells.half, cells.centre)[chosen]
+        self.best.explore(points, cells.box[chosen].mean(1) if self.linear else None)
+        self.searched, self.unsearched = self.examiner.work * (self.best.cost >= (1 - self.problem.rtol) * before), None
 
     def _reaches(self, cell: Cells) -> bool:
         """Tell whether the test proves the level at the centre of a cell, or on all of one that cannot be split."""

@@ -25,8 +25,12 @@ from .tuning import convergent, first_split
 #: About the nanoseconds that any cell takes, and those for each cube of its size in the full test and in the coarse one.
 CELL_WORK, CUBE_WORK, SCREEN_WORK = 6e4, 10, 0.5
 
-#: A cell is left to its parts if the coarse test passes on this share of its radius.
-SOON = 0.1
+#: A cell is left to its parts if the coarse test passes on a radius of which it takes about so few to cover it
+#: that they cost no more than the full test. This factor scales that radius.
+SOON = 1.5
+
+#: So is one that holds more poles than this, and is still wide beside their rounding.
+CROWD = 2
 
 
 class Examiner:
@@ -43,7 +47,9 @@ class Examiner:
         self.infinity, self.large = Infinity(relaxation), LargeFrames.of(relaxation, modes)
         self.size = relaxation.K.shape[1] if self.large is None else self.large.columns
         self.cell_work = CELL_WORK + CUBE_WORK * self.size**3 + 20 * relaxation.out.size
-        self.screen = Screen.of(relaxation) if self.large is None and relaxation.n >= LARGE else None
+        coarse = self.large is None and relaxation.n >= LARGE and relaxation.values is None
+        self.screen = Screen(relaxation, region, stop) if coarse and Screen.suits(relaxation) else None
+        self._poles = np.zeros(0) if modes is None else modes.poles
         self.step_work = 2 * self.cell_work
 
     def examine(self, cells: Cells, levels: list[float], share: float = ROUGH) -> None:
@@ -56,25 +62,28 @@ class Examiner:
             for where, frames, surplus in self._frames(cells, ~cells.empty & self._screened(cells, levels)):
                 if self.stop():
                     return
-                self.work += len(where) * self.cell_work
+                self.work += len(where) * max(self.cell_work, CUBE_WORK * frames.K.shape[2] ** 3)
                 with suppress(np.linalg.LinAlgError):  # a certificate that was not found
                     put(cells, where, self._examined(take(cells, where), frames, surplus, levels, share))
 
     def _screened(self, cells: Cells, levels: list[float]) -> Array:
         """Try the coarse test. Tell which cells need the full one: those whose parts would not soon pass either."""
-        wanted, radius = np.ones(len(cells.half), bool), cells.radius(self.region)
-        if self.screen is None or self.relaxation.values is not None:
+        wanted = np.ones(len(cells.half), bool)
+        if (screen := self.screen) is None:
             return wanted
-        screen, y = self.screen, self.relaxation.forms.moduli(cells.weights, cells.lifted)
-
-        def excludes(index: int, level: float, share: float = 1) -> bool:
-            self.work += CELL_WORK + SCREEN_WORK * screen.n**3
-            return not self.stop() and screen.excludes(complex(cells.centre[index]), share * radius[index], y[index], level)
-
-        for index in np.flatnonzero(~cells.outside & (radius > 0)).tolist():
-            unknown = (level for level in levels if level > cells.bound[index])
-            cells.bound[index] = next((level for level in unknown if excludes(index, level)), cells.bound[index])
-            wanted[index] = cells.bound[index] < levels[0] and (cells.finest[index] or not excludes(index, levels[0], SOON))
+        work, before = 3 * CELL_WORK + SCREEN_WORK * screen.n**3, screen.count
+        soon = min(SOON * np.sqrt(work / self.cell_work), 0.5)
+        weights = self.relaxation.forms.moduli(cells.weights, cells.lifted)
+        for index in np.flatnonzero(~cells.outside & ~cells.finest).tolist():
+            centre, half, y = complex(cells.centre[index]), cells.half[index], weights[index]
+            if screen.excludes(centre, half, y, levels[0]):
+                cells.bound[index], wanted[index] = levels[0], False
+                continue
+            crowded = (abs(self._poles - centre) < np.sqrt(2) * half).sum() > CROWD and half > EPS**0.25
+            wanted[index] = not (crowded or screen.excludes(centre, soon * half, y, levels[0]))
+            unknown = (level for level in levels[1:] if level > cells.bound[index])
+            cells.bound[index] = next((low for low in unknown if screen.excludes(centre, half, y, low)), cells.bound[index])
+        self.work += work * (screen.count - before)
         return wanted
 
     def _frames(self, cells: Cells, wanted: Array) -> Iterator[tuple[Array, Frames, int]]:

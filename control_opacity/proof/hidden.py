@@ -34,7 +34,7 @@ class Hidden:
     """The judged structure of a system matrix. Points and vectors are in the units of `system`.
 
     With a `tol`, floating point alone decides, by residuals in norm. From `exact_below` states on, there is no
-    exact count.
+    exact count. A `guess` is a zero and its kernel vector in the units of S, and counts if it holds to rounding.
 
     Attributes
     ----------
@@ -42,8 +42,18 @@ class Hidden:
         Whether an answer given so far holds neither exactly nor to the rounding of each entry.
     """
 
-    def __init__(self, S: Array, n: int, tol: float | None = None, exact_below: float = np.inf) -> None:
+    def __init__(
+        self,
+        S: Array,
+        n: int,
+        tol: float | None = None,
+        exact_below: float = np.inf,
+        guess: tuple[complex, Array] | None = None,
+    ) -> None:
         self.system, self.n, self.doubtful = Equilibrated(S, n, tol), n, False
+        fits = guess is not None and len(guess[1]) == S.shape[1] and guess[1][:n].any()
+        holds = guess is not None and fits and backward_error(S, n, *guess) <= self.system.tol
+        self._known = guess[0] / self.system.unit if guess is not None and holds else None
         self._by_norm, self._counted = tol is not None, tol is None and n < exact_below
 
     def zero_near(self, s: complex, confine: Callable[[complex], complex] | None = complex) -> Zero | None:
@@ -55,7 +65,7 @@ class Hidden:
     @cached_property
     def opaque(self) -> bool:
         """Whether the subspace is non-trivial."""
-        if self.everywhere or (self._by_norm and len(self.zeros)):
+        if (self._known is not None and not self._unrounded) or self.everywhere or (self._by_norm and len(self.zeros)):
             return True
         guesses = self.system.structure.zeros
         if len(guesses) and not self._unrounded and self.zero_near(guesses[abs(guesses).argmin()]):  # one is enough
@@ -78,6 +88,8 @@ class Hidden:
     def zeros(self) -> Array:
         """The finite zeros, with multiplicity."""
         zeros = self._judged_zeros()
+        if self._known is not None and not (len(zeros) or self.everywhere):
+            zeros = with_conjugates(np.array([complex(self._known.real, abs(self._known.imag))]))
         self.doubtful |= self._unrounded and len(zeros) > self._count
         return zeros
 

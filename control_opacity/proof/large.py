@@ -8,10 +8,14 @@ import numpy as np
 
 from .._typing import Array
 from ..linalg.modes import Modes
+from ..problem.scaled import HUGE
 from .anchor import Anchor
 from .frames import Frames
 from .modal_frames import ModalFrames
 from .relaxation import Relaxation
+
+#: Below this many times the error of the modal form, a disk gets the whole pencil, where that is affordable.
+BLURRED = 1e3
 
 
 class LargeFrames:
@@ -20,6 +24,7 @@ class LargeFrames:
     def __init__(self, relaxation: Relaxation, modes: Modes) -> None:
         self._relaxation, self._modal = relaxation, ModalFrames(relaxation.K, relaxation.n, relaxation.out, modes)
         self._anchors: list[Anchor] = []
+        self._blurred = BLURRED * modes.errors[1] * (relaxation.n < HUGE)
         self.columns = self._modal.columns
 
     @classmethod
@@ -44,5 +49,7 @@ class LargeFrames:
             if (covered := anchor.covers(centres[left], radius[left])).any():
                 yield left[covered], anchor.frames(centres[left[covered]], radius[left[covered]]), 0
                 left = left[~covered]
-        if len(left):
+        for index in left[(blurred := radius[left] < self._blurred), None]:
+            yield index, self._relaxation.frames(centres[index], radius[index]), self._relaxation.surplus
+        if len(left := left[~blurred]):
             yield left, self._modal.frames(centres[left], radius[left]), self._relaxation.surplus

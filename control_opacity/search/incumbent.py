@@ -14,13 +14,14 @@ from ..linalg.stacks import EPS, take
 from ..linalg.zeros import Equilibrated
 from ..problem.problem import Problem, Verdict
 from ..problem.region import Boundary, Region
-from ..problem.scaled import HUGE, Scaled
+from ..problem.scaled import HUGE, LARGE, Scaled
 from ..proof.limits import STRIDE, input_size, on_the_way
 from ..proof.verify import NOTHING
 from .descent import DEAD, Candidate
 from .finish import EQUAL, SNAP, finished, judged, unpolished
 from .search import SEED_WORK, VARIANTS, race, resumed, search
 from .seeds import distinct, seed_points
+from .sparse import without_surplus_outputs
 from .starts import careful_starts, fit
 
 #: In an unbounded region, a zero within this many times the size of A is near. A far one is taken only if it is
@@ -91,7 +92,11 @@ class Incumbent:
     def start(self, effort: float = 1) -> None:
         """Search from the usual seeds, and harder if that finds nothing."""
         far = self._radius * FAR_SEEDS[self._far.region.contains(self._radius * FAR_SEEDS)] + 0j
+        if self.near.n >= LARGE:  # there the search may not end in time
+            self._attempt(self._switch_off)
         self._attempt(self._search, self.seeds, far, effort)
+        if self.near.n < LARGE:
+            self._attempt(self._switch_off)
         if self.points is not None and self.near.region.point is None:  # Newton's method cannot find a multiple zero
             for s in self.points[: 1 + int(SEED_WORK / 10 / len(self.near.S) ** 3)] if self._several() else ():
                 self._attempt(self._search_at, s)
@@ -115,7 +120,7 @@ class Incumbent:
             distinct(self._far.region.nearest(points[beyond])),
         )
         self._explored += 1
-        harder = self._explored > 1 and not self.near.structure.is_rectangle  # the first time was not enough
+        harder = self._explored > 1 and not self.near.structure.is_rectangle and self.near.n < LARGE  # the first time was not enough
         near = distinct(np.append(near, self.seeds)) if harder else near
         self._attempt(self._search, near, far, 1 + harder)
         if not self.near.structure.is_rectangle:
@@ -137,6 +142,10 @@ class Incumbent:
             if found and abs(found[0].s) > self._radius / 2:
                 outward += resumed(self._far, found[0])
             self.offer(self._far, outward)
+
+    def _switch_off(self) -> None:
+        if (verdict := without_surplus_outputs(self.scaled, self.cost * (1 - SNAP))).status == "solved":
+            self.verdict = verdict
 
     def _search_at(self, s: complex) -> None:
         held = replace(self.scaled.problem, region=Region(point=s))

@@ -68,7 +68,8 @@ def search(
         screened = Starts(*(part[hopeful] for part in screened))
         if suits(problem):
             return _by_projection(problem, Starts(*(part[: 3 * count] for part in screened)), to_beat)
-        seeds = seeds if len(seeds) <= affordable else screened.s[:affordable]
+        if len(seeds) > affordable:  # a first-order step misjudges the corners, where a large change is often least
+            seeds = np.append(screened.s[:affordable], seeds[np.isin(seeds, problem.region.corners)][:1])
         pools.append(Starts(*(part[: count if affordable else 2 * count] for part in screened)))
     if len(seeds):
         starts = _exact_starts(problem, seeds, effort, ceiling)

@@ -8,9 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from .._typing import Array
+from ..linalg.stacks import length
 from ..linalg.zeros import Equilibrated
 from ..problem.problem import Verdict
 from ..problem.scaled import Scaled
+from ..proof.verify import NOTHING
 from .finish import EQUAL, SNAP, cancelling_values, finished, judged
 from .search import race
 
@@ -46,13 +48,27 @@ def sparsest(scaled: Scaled, verdict: Verdict) -> Verdict:
     return verdict
 
 
+def without_surplus_outputs(scaled: Scaled, to_beat: float) -> Verdict:
+    """Return the verdict on switching off the cheapest sensors until the plant is square, if that costs less."""
+    problem, (rows, columns) = scaled.problem, scaled.problem.S.shape
+    structure = problem.structure
+    if structure.basis is not None or structure.is_rectangle or rows <= columns:
+        return NOTHING
+    cancelling, own = cancelling_values(problem), structure.E[:, np.nonzero(structure.pattern)[0]] != 0
+    left = abs(problem.S - structure.delta(cancelling)).max(1) > SNAP * abs(problem.S).max(1)
+    costs = np.where(left | (np.arange(rows) < problem.n), np.inf, length(own * cancelling))
+    chosen = costs.argsort(kind="stable")[: rows - columns]
+    theta = cancelling * own[chosen].any(0)
+    return after_cut(scaled, theta) if costs[chosen].max() < np.inf and 0 < problem.cost(theta) < to_beat else NOTHING
+
+
 def after_cut(scaled: Scaled, theta: Array) -> Verdict:
     """Return the verdict on scaled parameters whose zero is not known yet."""
     problem = scaled.problem
     system = Equilibrated(problem.S - problem.structure.delta(theta), problem.n)
     zeros = np.array([-0.5, 0.0]) if system.structure.everywhere else system.structure.zeros * system.unit
     moved = problem.region.nearest(zeros := zeros[zeros.imag >= 0])
-    verdict = Verdict("not_found")
+    verdict = NOTHING
     for s in moved[abs(moved - zeros).argsort(kind="stable")[:MOST_ZEROS]]:
         if (verdict := judged(scaled, theta, complex(s), None, None)).status == "solved":
             break
@@ -66,7 +82,7 @@ def _within(scaled: Scaled, verdict: Verdict, kept: Array) -> Verdict:
     part, x = replace(problem, structure=problem.structure.subset(kept)), (verdict.vector / scaled.columns)[: problem.n]
     found = race(part, theta[None, kept], np.array([verdict.zero / scaled.unit]), x[None] / abs(x).max())
     if not found or found[0].cost * scaled.gain > verdict.distance * (1 + SNAP):
-        return Verdict("not_found")
+        return NOTHING
     whole = np.zeros(len(theta))
     whole[kept] = found[0].theta
     return finished(scaled, problem, found[0]._replace(theta=whole), kept)
