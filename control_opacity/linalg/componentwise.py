@@ -25,6 +25,9 @@ VANISHING = 1e-7
 #: A step leaves a scaled equation alone if the unknowns move it by less than this.
 RIDGE = 1e-12
 
+#: An unknown that hardly counts in any equation gets a unit with which it counts this much.
+FELT = 1e-9
+
 #: The scaled equations that the vector moves by less than this are left to the zero and the parameters.
 WEAK = 1e-5
 
@@ -85,7 +88,9 @@ def refinements(
     others = np.arange(len(v)) != anchor
     for _ in range(PASSES):
         rows = 1 / (term_sizes(S, n, abs(s) + s_unit, units) + SMALLEST)
-        U, sigma, Vh = svd(rows[:, None] * pencil_at(S, n, s)[:, others] * units[others], len(S) >= len(v))
+        M = rows[:, None] * pencil_at(S, n, s)
+        units = np.maximum(units, FELT / np.maximum(abs(M).max(0), FELT / units.max()))
+        U, sigma, Vh = svd(M[:, others] * units[others], len(S) >= len(v))
         Y, sigma = U.conj().T * rows, np.pad(sigma, (0, len(U) - len(sigma)))
         weak = Y[sigma < WEAK] / np.hypot(sigma[sigma < WEAK], RIDGE)[:, None]
         moves = s_unit * np.array([1, 1j * bool(s.imag)])

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._typing import Array
 from ..linalg.stacks import TINY, adjoint, length, take
+from ..problem.scaled import LARGE
 from .cells import Cells
 from .certificate import excluded
 from .forms import Mix
@@ -23,6 +24,9 @@ ROUGH, FINE = 0.5, 0.05
 #: Better weights are not sought for a cell across which the channels change by more than this many times their size,
 #: nor for one that has lost more than this many equations. Such a cell is just too large.
 HOPELESS, MOST_LEFT_OUT = 3.0, 2
+
+#: With so little change, the parts of a cell that has lost equations will lose them too.
+FAINT = 0.01
 
 #: A lower level is tried at this share of the value that the weights reach at the centre, if that is less.
 BELOW_GUESS = 0.95
@@ -54,6 +58,8 @@ class Attempts:
         cells, level, forms = self.cells, levels[0], self.forms
         self._attempt(cells.bound < level, level, None)
         hopeful = (self._change < HOPELESS) & (cells.finest | cells.outside | (left_out <= MOST_LEFT_OUT)) & bool(self._kernel.size)
+        if self._kernel.shape[2] >= LARGE:  # better weights cost more than the parts, unless those would need them too
+            hopeful &= cells.finest | cells.outside | ((self._balance < COMFORTABLE / 4) & (self._change < (FAINT if left_out else 1)))
         if len(forms.tables[0].plus) > 1:
             self._attempt(hopeful & (cells.bound < level) & ~cells.lifted, level, share)
         if len(forms.tables) > 1:

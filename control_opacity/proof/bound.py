@@ -9,10 +9,11 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from .._typing import Array
+from ..linalg.modes import Modes
 from ..linalg.stacks import joined, take
 from ..problem.model import PROVED_REACH
 from ..problem.problem import Gap, Problem, Verdict
-from ..problem.scaled import Scaled
+from ..problem.scaled import LARGE, Scaled
 from .attempts import FINE
 from .branch import Queue
 from .cells import Cells
@@ -41,7 +42,7 @@ FIRST_TURN = 8 * BATCH_WORK
 RUNG_SHARE, RUNG_RATIO = 0.6, 1.5
 
 #: After this many first turns without any bound, nothing is tried until this share of the level is proved.
-SOMETHING = 4, 0.01
+SOMETHING = 3, 0.01
 
 #: The search runs again when the work has grown by the first factor, or by the second if no cell asks for it.
 SEARCH_RATIO = 2, 8
@@ -118,7 +119,8 @@ class _Proof:
         self.problem, self.best, self.floor, self.stop = scaled.problem, best, 0.0, stop
         self.region, self.linear = scaled.problem.region, relaxation.values is not None
         box = np.zeros((2, 0)) if relaxation.values is None else relaxation.values.whole
-        modes = scaled.modes if relaxation.n == scaled.problem.n else None
+        n = relaxation.n
+        modes = scaled.modes if n == scaled.problem.n else Modes.of(relaxation.K[:n, :n]) if n >= LARGE else None
         self.examiner, forms = Examiner(relaxation, self.region, modes, self._stopped), relaxation.forms
         self.gap = max(self.problem.rtol, BOX_GAP * (box.shape[1] > 3))
         self.ceiling = ceiling
@@ -175,6 +177,7 @@ class _Proof:
             self.rung = bound + RUNG_SHARE * (level - bound), self.examiner.work
         if not bound and self.examiner.work > SOMETHING[0] * FIRST_TURN:
             self.examiner.examine(parts, [SOMETHING[1] * level])
+            parts.guess[:] /= SOMETHING[1]
         else:
             self.examiner.examine(parts, [level, self.rung[0]][: 1 + bool(self.rung[0])])
         return parts
@@ -192,12 +195,12 @@ class _Proof:
         if not len(order):
             return
         lowest, point = take(cells, order[:LOWEST]), take(cells, order[:1])
-        suspect = point.guess[0] < self.level and point.centre[0] != self.probed[0]
-        due = stuck[order[0]] or (not self.linear and (suspect or work > self.probed[1]))
+        suspect = not self.linear and (point.guess[0] < self.level or work > self.probed[1])
+        due = stuck[order[0]] or (suspect and point.centre[0] != self.probed[0])
         reachable = not due or self._reaches(point)
         if due:
-            self.probed = point.centre[0], work + 4 * max(BATCH_WORK, 10 * self.examiner.cell_work)
-        if work > SEARCH_RATIO[reachable] * max(self.searched, FIRST_TURN * reachable):
+            self.probed = point.centre[0], work + 4 * max(BATCH_WORK, 30 * self.examiner.cell_work)
+        if work > SEARCH_RATIO[reachable] * max(self.searched, reachable * max(FIRST_TURN, 300 * self.examiner.cell_work)):
             self._search(lowest)
             reachable = reachable or self._reaches(point)
         fall = 1.0

@@ -25,9 +25,8 @@ from .tuning import convergent, first_split
 #: About the nanoseconds that any cell takes, and those for each cube of its size in the full test and in the coarse one.
 CELL_WORK, CUBE_WORK, SCREEN_WORK = 6e4, 10, 0.5
 
-#: A cell is left to its parts if the coarse test passes on a radius of which it takes about so few to cover it
-#: that they cost no more than the full test. This factor scales that radius.
-SOON = 1.5
+#: Where the full test is dearest, a cell is left to its parts if the coarse one passes on this share of its width.
+SOON = 0.12
 
 #: So is one that holds more poles than this, and is still wide beside their rounding.
 CROWD = 2
@@ -72,7 +71,6 @@ class Examiner:
         if (screen := self.screen) is None:
             return wanted
         work, before = 3 * CELL_WORK + SCREEN_WORK * screen.n**3, screen.count
-        soon = min(SOON * np.sqrt(work / self.cell_work), 0.5)
         weights = self.relaxation.forms.moduli(cells.weights, cells.lifted)
         for index in np.flatnonzero(~cells.outside & ~cells.finest).tolist():
             centre, half, y = complex(cells.centre[index]), cells.half[index], weights[index]
@@ -80,7 +78,7 @@ class Examiner:
                 cells.bound[index], wanted[index] = levels[0], False
                 continue
             crowded = (abs(self._poles - centre) < np.sqrt(2) * half).sum() > CROWD and half > EPS**0.25
-            wanted[index] = not (crowded or screen.excludes(centre, soon * half, y, levels[0]))
+            wanted[index] = not (crowded or (screen.n >= 2 * LARGE and screen.excludes(centre, SOON * half, y, levels[0])))
             unknown = (level for level in levels[1:] if level > cells.bound[index])
             cells.bound[index] = next((low for low in unknown if screen.excludes(centre, half, y, low)), cells.bound[index])
         self.work += work * (screen.count - before)

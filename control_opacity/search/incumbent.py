@@ -31,6 +31,9 @@ NEAR, HORIZON = 1e2, 1e8
 #: The seeds of the far search, in units of the near radius.
 FAR_SEEDS = np.array([1e1, -1e1, 1e3, -1e3, 1e6, -1e6])
 
+#: Seeds for a zero whose state direction fades along a chain.
+BESIDE_ORIGIN = np.array([0.03, -0.03, 0.003, -0.003]) + 0j
+
 #: Far out the value changes slowly, so a seed where it is this many times the best one is not followed.
 FAR_CEILING = 100
 
@@ -64,6 +67,7 @@ class Incumbent:
     ) -> None:
         self.scaled, self.verdict, self._zeros, self._explored = scaled, verdict, zeros, 0
         problem, region = scaled.problem, scaled.problem.region
+        self._origin_tried = False
         self.points = only_points(scaled, points)
         self._unbounded = self.points is None and region.radius == np.inf
         self._radius = NEAR * abs(region.corners).max(initial=1)
@@ -125,6 +129,8 @@ class Incumbent:
         self._attempt(self._search, near, far, 1 + harder)
         if not self.near.structure.is_rectangle:
             self._attempt(self._try_unobservable_modes, near)
+            if self.near.n < LARGE:
+                self._search_at_origin()
         if self.near.n < HUGE:
             self._attempt(self._search_carefully, complex(self.near.region.nearest(points[0])))
 
@@ -147,9 +153,16 @@ class Incumbent:
         if (verdict := without_surplus_outputs(self.scaled, self.cost * (1 - SNAP))).status == "solved":
             self.verdict = verdict
 
-    def _search_at(self, s: complex) -> None:
+    def _search_at(self, s: complex, effort: float = 1) -> None:
         held = replace(self.scaled.problem, region=Region(point=s))
-        self.offer(held, search(held, np.array([s]), self.cost))
+        self.offer(held, search(held, np.array([s]), self.cost, effort))
+
+    def _search_at_origin(self) -> None:
+        """Search once where chains of delays or integrators make a zero multiple, and Newton's method slow."""
+        if not self._origin_tried and self.near.region.contains(0j) and self.near.region.point is None:
+            self._origin_tried = True
+            self._attempt(self._search_at, 0j, 2)
+            self._attempt(self._search, distinct(self.near.region.nearest(BESIDE_ORIGIN)), np.zeros(0, complex), 2)
 
     def _search_carefully(self, s: complex) -> None:
         """Try the starts at a point as they are, since the local solver loses a signal that is faint beside the others."""
@@ -179,6 +192,8 @@ class Incumbent:
             verdict = finished(self.scaled, problem, candidate)
             if verdict.distance < self.verdict.distance * (1 + tie):
                 self.verdict = self._with_its_way(problem, candidate, verdict)
+            elif verdict.cause == "rejected" and abs(candidate.s) < 1 / NEAR and problem.region.point is None:
+                self._search_at_origin()
 
     def _with_its_way(self, problem: Problem, candidate: Candidate, verdict: Verdict) -> Verdict:
         """Where an answer seems to be near a limit, show the core an earlier one on the way there."""

@@ -19,6 +19,9 @@ from .search import race
 #: The most entries that are cut on their own, and the most zeros tried on the plant that a cut leaves.
 MOST_CUTS, MOST_ZEROS = 12, 3
 
+#: An answer with more entries than this is not worth a search for its sparsity.
+MOST_KEPT = 32
+
 #: The arithmetic that the cuts may take.
 CUT_WORK = 1e8
 
@@ -40,7 +43,7 @@ def sparsest(scaled: Scaled, verdict: Verdict) -> Verdict:
             ):
                 return cut
         # A part of the entries can only do as well if it has the norm of the whole.
-        for count in 2 ** np.arange(int(np.log2(moved - 1)) + 1):
+        for count in 2 ** np.arange(int(np.log2(min(moved - 1, MOST_KEPT))) + 1):
             kept = np.isin(np.arange(len(theta)), order[:count])
             if problem.cost(theta * kept) >= cost * (1 - SNAP) and not problem.clock.expired:
                 if (fewer := _within(scaled, verdict, kept)).distance <= limit:
