@@ -80,4 +80,6 @@ class Anchor:
         error += 4 * ROUNDING * polyval(reach, abs(self.F), tensor=False)
         error += self.gain[:, None] * polyval(reach, self.residuals)
         K = np.broadcast_to(np.eye(count, 2 * count, count) + 0j, (len(centres), count, 2 * count))
-        return Frames.of(K, np.eye(count, 2 * count), radius, 0.0, np.dstack([value, slope]), np.dstack([error, 0 * error]))
+        return Frames.of(
+            K, np.eye(count, 2 * count), radius, 0.0, np.dstack([value, slope]), np.dstack([error, 0 * error])
+        )

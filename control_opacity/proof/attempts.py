@@ -35,7 +35,6 @@ BELOW_GUESS = 0.95
 LOST = -0.5
 
 
-
 class Attempts:
     """Cells whose kernels have one dimension, on their way through the test. They are updated in place.
 
@@ -57,9 +56,17 @@ class Attempts:
         """Try the weights that the cells inherit, then better ones, then those of real X, then lower levels."""
         cells, level, forms = self.cells, levels[0], self.forms
         self._attempt(cells.bound < level, level, None)
-        hopeful = (self._change < HOPELESS) & (cells.finest | cells.outside | (left_out <= MOST_LEFT_OUT)) & bool(self._kernel.size)
+        hopeful = (
+            (self._change < HOPELESS)
+            & (cells.finest | cells.outside | (left_out <= MOST_LEFT_OUT))
+            & bool(self._kernel.size)
+        )
         if self._kernel.shape[2] >= LARGE:  # better weights cost more than the parts, unless those would need them too
-            hopeful &= cells.finest | cells.outside | ((self._balance < COMFORTABLE / 4) & (self._change < (FAINT if left_out else 1)))
+            hopeful &= (
+                cells.finest
+                | cells.outside
+                | ((self._balance < COMFORTABLE / 4) & (self._change < (FAINT if left_out else 1)))
+            )
         if len(forms.tables[0].plus) > 1:
             self._attempt(hopeful & (cells.bound < level) & ~cells.lifted, level, share)
         if len(forms.tables) > 1:
@@ -128,7 +135,10 @@ class Attempts:
             for start in self.forms.fresh_starts:  # with the hyperplane the problem is not convex
                 if len(low := np.flatnonzero(balance < 0)):
                     fresh, other = best_scaling(channels[low], moved[low], table, np.tile(start, (len(low), 1)), count)
-                    y[low], balance[low] = np.where((other > balance[low])[:, None], fresh, y[low]), np.fmax(other, balance[low])
+                    y[low], balance[low] = (
+                        np.where((other > balance[low])[:, None], fresh, y[low]),
+                        np.fmax(other, balance[low]),
+                    )
             around = around @ spectrum(channels, table, y, True).vectors[:, None]
         elif (lost := np.flatnonzero(self._balance[where] < LOST)).size:
             y = y.copy()
@@ -146,7 +156,9 @@ class Attempts:
         moved = step @ null / STRETCH
         first, second = self._response @ moved, self._response @ (step @ (inverse @ moved)) / STRETCH
         if self.cells.outside.any():  # there the errors vary as much
-            first = first + FLOOR * step.shape[1] * (frames.out_error @ null - self._response @ left @ frames.error @ null)
+            first = first + FLOOR * step.shape[1] * (
+                frames.out_error @ null - self._response @ left @ frames.error @ null
+            )
         turns = np.exp(2j * np.pi * np.arange(3) / 3) if np.iscomplexobj(null) else np.array([1, -1])
         turns = frames.normal * (turns[:, None] - np.maximum(turns.real[:, None] - frames.depth, 0))
         return [self._kernel + turn * (first + turn * second) for turn in turns[..., None, None]]

@@ -153,7 +153,9 @@ class _Proof:
                 break
             count, before = min(self.count, len(self.queue.open.bound)), self.examiner.work
             self.queue.refine(count, self._parts)
-            self.count = int(np.clip(count * BATCH_WORK / (self.examiner.work - before + 1), self.least, 4 * self.count))
+            self.count = int(
+                np.clip(count * BATCH_WORK / (self.examiner.work - before + 1), self.least, 4 * self.count)
+            )
             self.rounds += 1
             self.queue.close(self.level)
             self._look_at_the_lowest()
@@ -200,7 +202,9 @@ class _Proof:
         reachable = not due or self._reaches(point)
         if due:
             self.probed = point.centre[0], work + 4 * max(BATCH_WORK, 30 * self.examiner.cell_work)
-        if work > SEARCH_RATIO[reachable] * max(self.searched, reachable * max(FIRST_TURN, 300 * self.examiner.cell_work)):
+        if work > SEARCH_RATIO[reachable] * max(
+            self.searched, reachable * max(FIRST_TURN, 300 * self.examiner.cell_work)
+        ):
             self._search(lowest)
             reachable = reachable or self._reaches(point)
         fall = 1.0

@@ -78,9 +78,13 @@ class Examiner:
                 cells.bound[index], wanted[index] = levels[0], False
                 continue
             crowded = (abs(self._poles - centre) < np.sqrt(2) * half).sum() > CROWD and half > EPS**0.25
-            wanted[index] = not (crowded or (screen.n >= 2 * LARGE and screen.excludes(centre, SOON * half, y, levels[0])))
+            wanted[index] = not (
+                crowded or (screen.n >= 2 * LARGE and screen.excludes(centre, SOON * half, y, levels[0]))
+            )
             unknown = (level for level in levels[1:] if level > cells.bound[index])
-            cells.bound[index] = next((low for low in unknown if screen.excludes(centre, half, y, low)), cells.bound[index])
+            cells.bound[index] = next(
+                (low for low in unknown if screen.excludes(centre, half, y, low)), cells.bound[index]
+            )
         self.work += work * (screen.count - before)
         return wanted
 
@@ -94,7 +98,10 @@ class Examiner:
         real &= real[squares].all() or self.cell_work > 10 * CELL_WORK
         for kind, centres in ((real, cells.centre.real), (~real, cells.centre)):
             positions = np.flatnonzero(kind & squares)
-            for where in (positions[part] for part in chunks(len(positions), 4 * self.size * (self.size + len(self.relaxation.out)))):
+            for where in (
+                positions[part]
+                for part in chunks(len(positions), 4 * self.size * (self.size + len(self.relaxation.out)))
+            ):
                 if self.large is None:
                     frames = self.relaxation.frames(centres[where], radius[where])
                     yield where, frames.cut(self.region, centres[where]), self.relaxation.surplus
@@ -111,7 +118,9 @@ class Examiner:
         split = first_split(frames, profile, surplus, cells.centre * ~cells.outside)
         table = forms.tables[0]
         sizes = forms.moduli(cells.weights, cells.lifted) @ (table.plus + table.minus)
-        metric = np.sqrt(sizes)[..., None] * forms.mix(np.full(len(sizes), levels[0]), None, cells.weights, False)(frames.out, False)
+        metric = np.sqrt(sizes)[..., None] * forms.mix(np.full(len(sizes), levels[0]), None, cells.weights, False)(
+            frames.out, False
+        )
         for where, part in convergent(split, metric if np.iscomplexobj(frames.K) else metric.real):
             attempts = Attempts(self.relaxation, take(cells, where), take(frames, where), part, self.stop)
             attempts.run(levels, share, part.null.shape[2] - split.null.shape[2])

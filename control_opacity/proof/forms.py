@@ -258,4 +258,7 @@ class PatternForms:
         # It gets the size of the family's own form, so that its weight keeps its meaning from cell to cell.
         own = y[:, : len(self._family[3])]
         sizes = (own @ self._family[0] * length(w) ** 2).sum(1) + (own @ self._family[1] * length(z) ** 2).sum(1)
-        return extra * (np.sqrt(sizes / own.max(1)) / (length(extra @ np.concatenate([w, z], 1), (1, 2)) + TINY))[:, None, None]
+        return (
+            extra
+            * (np.sqrt(sizes / own.max(1)) / (length(extra @ np.concatenate([w, z], 1), (1, 2)) + TINY))[:, None, None]
+        )

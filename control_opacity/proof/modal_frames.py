@@ -86,5 +86,7 @@ class ModalFrames:
         error[..., inputs] += np.reshape(H_error, H0.shape) + ROUNDING * abs(self.d[:, self.driving])
         error = np.concatenate([(np.arange(k + copies) < k)[:, None] * push[:, None], error], 1)
         error[~safe] = UNBOUNDED
-        (K, out), (error, out_error) = (np.split(M, [k + copies + self.outputs], 1) for M in (np.hstack([top, rows]), error))
+        (K, out), (error, out_error) = (
+            np.split(M, [k + copies + self.outputs], 1) for M in (np.hstack([top, rows]), error)
+        )
         return Frames.of(K, right, radius, error, out, out_error)

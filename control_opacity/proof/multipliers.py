@@ -120,7 +120,9 @@ def maximise_balance(
             left = np.maximum(count * mu, 2 * abs(np.log(ratio[:, 0, 0])))
             going &= left > share * size * np.where(t < 0, 0.1, 1)
         if not going.all():
-            live, channels, gaps, scale, size, y, mu = (part[going] for part in (live, channels, gaps, scale, size, y, mu))
+            live, channels, gaps, scale, size, y, mu = (
+                part[going] for part in (live, channels, gaps, scale, size, y, mu)
+            )
             duals = duals and [dual[going] for dual in duals]
         if not len(live) or stop():
             break

@@ -173,7 +173,9 @@ def _by_parameter(values: Values, ceiling: float) -> Relaxation | None:
             return None
     owner = np.repeat(np.arange(structure.size), [len(right) for right in rights])
     blur = missed * ceiling * np.sqrt(structure.pattern.size) + (0 if problem.blur is None else problem.blur)
-    relaxed = _relaxation(replace(problem, blur=blur), np.hstack(lefts), np.vstack(rights), np.eye(len(owner), dtype=bool))
+    relaxed = _relaxation(
+        replace(problem, blur=blur), np.hstack(lefts), np.vstack(rights), np.eye(len(owner), dtype=bool)
+    )
     # X is diagonal now. A parameter that it repeats counts only once in the Frobenius norm.
     norm: Norm = "fro" if problem.norm == "fro" and len(set(owner)) == len(owner) else 2
     forms = PatternForms(np.diag(values.reach[owner]), "fro" if norm == "fro" else 2, relaxed.forms.secret)

@@ -128,7 +128,9 @@ def already_opaque(scaled: Scaled, hidden: Hidden) -> Verdict | None:
         for s, v in _modes(hidden, replace(problem, region=region), complex(moved[index]), not gaps[index]):
             if _keeps(secret, (vector := system.unscaled(v))[: problem.n]):
                 theta, doubt = np.zeros(problem.structure.size), ROUNDING_DOUBT * hidden.doubtful
-                if gaps[index] and abs(cluster_means(hidden.zeros, s) - s).min() > SIGNIFICANT * system.tol * (1 + abs(s)):
+                if gaps[index] and abs(cluster_means(hidden.zeros, s) - s).min() > SIGNIFICANT * system.tol * (
+                    1 + abs(s)
+                ):
                     doubt = SENSITIVE.format(points[index] * system.unit)
                 zero = complex(problem.region.nearest(s * system.unit))
                 return Verdict("already_opaque", 0.0, 0.0, theta, zero, _normalised(vector), problem.S, doubt=doubt)

@@ -124,7 +124,9 @@ class Incumbent:
             distinct(self._far.region.nearest(points[beyond])),
         )
         self._explored += 1
-        harder = self._explored > 1 and not self.near.structure.is_rectangle and self.near.n < LARGE  # the first time was not enough
+        harder = (
+            self._explored > 1 and not self.near.structure.is_rectangle and self.near.n < LARGE
+        )  # the first time was not enough
         near = distinct(np.append(near, self.seeds)) if harder else near
         self._attempt(self._search, near, far, 1 + harder)
         if not self.near.structure.is_rectangle:

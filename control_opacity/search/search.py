@@ -59,7 +59,12 @@ def search(
     count = int(np.ceil(effort * np.clip(STEP_WORK / work, np.clip(LARGE_STEP_WORK / work, 2, 6), wanted)))
     count = int(np.clip(problem.clock.remaining * 1e9 / (STEPS_IN_TIME * work), 1, count))
     pools = []
-    if modes is not None and problem.region.point is None and problem.S.shape[1] <= len(problem.S) and not problem.secret:
+    if (
+        modes is not None
+        and problem.region.point is None
+        and problem.S.shape[1] <= len(problem.S)
+        and not problem.secret
+    ):
         affordable = int(max(effort * SEED_WORK / (size + sum(structure.pattern.shape) ** 3), effort / 2 - 1))
         screened = first_order_starts(problem, modes, seeds, max(affordable, 3 * count))
         hopeful = screened.promise < MISJUDGED * min(screened.promise[0], to_beat)
