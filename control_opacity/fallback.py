@@ -61,7 +61,7 @@ def _holding(mask: Any, question: Question, held: Array) -> Any:
     shape = question.plant.S.shape
     moving = question.oriented(np.broadcast_to(~held, question.problem.S.shape))
     if isinstance(mask, Structured):
-        return Structured(mask.E * moving.any(1)[:, None], mask.G * moving.any(0), mask.pattern)
+        return Structured(mask.E * moving.any(1, keepdims=True), mask.G * moving.any(0), mask.pattern)
     if isinstance(mask, Affine):
         matrices = (row.reshape(shape) for row in mask._generators.toarray())
         return Affine([matrix * (not matrix[~moving].any()) for matrix in matrices])

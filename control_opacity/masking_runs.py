@@ -13,9 +13,9 @@ import scipy.linalg as sl
 from numpy.typing import ArrayLike
 
 from ._typing import Array
+from .limits import MASKING_NUMBERS
 from .linalg.stacks import EPS
 from .plant import Locked, Plant
-from .problem.limits import MASKING_NUMBERS
 from .problem.run_checks import input_samples, one_for_each, time_base, time_points, turn_to_real
 
 #: The default run lasts this many time constants.

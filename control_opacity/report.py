@@ -101,12 +101,11 @@ def _changes(result: Summary) -> tuple[str, list[tuple[str, ...]]]:
     sizes = abs(delta.flat[changed]) / (abs(plant.S.flat[changed]) if relative else 1)
     shown = changed[np.argsort(-sizes, kind="stable")[:CHANGES_SHOWN]]
     rows, columns = plant.states.labels + plant.outputs.labels, plant.states.labels + plant.inputs.labels
-    after, changes = plant.perturbed(delta, result.changed).S, []
+    after = plant.perturbed(delta, result.changed).S
+    changes: list[tuple[str, ...]] = []
     for row, column in zip(*np.unravel_index(shown, delta.shape)):
-        label, values = (
-            f"{block_of(row, column, plant.n)}[{rows[row]}, {columns[column]}]",
-            (plant.S[row, column], after[row, column]),
-        )
+        label = f"{block_of(row, column, plant.n)}[{rows[row]}, {columns[column]}]"
+        values = plant.S[row, column], after[row, column]
         changes.append((label, *_step(*values), _percent(*values) if relative else ""))
     if len(shown) < len(changed):
         return f"The {len(shown)} largest of {len(changed):,} changed entries (delta has all)", changes

@@ -145,7 +145,8 @@ class OpacityResult(Locked):
     @property
     def _summary(self) -> report.Summary:
         names = (name if hasattr(self, name) else f"_{name}" for name in report.Summary._fields[:-1])
-        return report.Summary(*(getattr(self, name) for name in names), self.fallback and self.fallback._summary)
+        values = [getattr(self, name) for name in names]
+        return report.Summary._make([*values, self.fallback and self.fallback._summary])
 
     def masking_response(
         self, timepts: ArrayLike | None = None, inputs: ArrayLike = 0.0, initial_state: ArrayLike = 0.0
@@ -275,7 +276,7 @@ def make_result(question: Question, verdict: Verdict, method: str = "auto") -> O
         values=None if model is None or theta is None else model.values(theta),
         _changed=changed,
         _costs=question.costs,
-        _nominal=model and model.values(np.zeros(len(model.names))),
+        _nominal=None if model is None else model.values(np.zeros(len(model.names))),
         _share=None
         if problem.secret is None or vector is None
         else float(problem.secret.share_of(vector[: problem.n])),

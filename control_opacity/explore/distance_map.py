@@ -11,10 +11,10 @@ import numpy as np
 
 from .._typing import Array, Norm
 from ..blas_threads import blas_threads
+from ..limits import Limit
 from ..linalg.stacks import RANK_TOLERANCE, chunks
 from ..plant import Locked
 from ..problem.checks import check_count, check_switch, real_matrix
-from ..problem.limits import Limit
 from ..problem.problem import Clock, Problem
 from ..problem.question import Question, pose
 from ..problem.region import Region

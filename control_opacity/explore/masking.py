@@ -97,7 +97,7 @@ def masking_response(
     plant = Plant.of(sys)
     run = SecretRun.checked(plant, timepts, inputs, initial_state)
     found = judged(sys, tol)
-    hidden = found and trusted(found, HiddenMotion(found.system, found.basis))
+    hidden = None if found is None else trusted(found, HiddenMotion(found.system, found.basis))
     if hidden is None or not hidden.dimension:
         raise ValueError(
             "sys is not opaque, so its outputs determine its initial state; "

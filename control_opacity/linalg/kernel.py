@@ -35,7 +35,7 @@ class Kernel:
         return cls(np.hstack([S, -E]), n, np.eye(q, S.shape[1] + q, S.shape[1]), np.pad(G, ((0, 0), (0, q))))
 
     def graded_basis(self, s: Array, tolerance: float) -> Array:
-        """Return a basis at one point whose small entries are accurate too. Each pass rescales the unknowns by the last."""
+        """Return a basis at one point whose small entries are accurate too: each pass rescales by the last."""
         K, sizes = pencil(self.S, self.n, s), np.ones(self.S.shape[1])
         sizes[-len(self.w) :] = 1 / (abs(K[:, -len(self.w) :]).max(0) + TINY)
         for _ in range(GRADINGS):

@@ -95,7 +95,7 @@ class TriangularPencil:
 class Transfer:
     """The transfer matrix G at one point, and its sensitivity to the data.
 
-    A relative change of each entry, the rounding errors of the elimination included, changes G in proportion to `bound`.
+    A relative change of each entry, the elimination's rounding included, changes G in proportion to `bound`.
     """
 
     G: Array

@@ -90,12 +90,16 @@ def triangular_inverse(R: Array) -> Array:
     return np.array([invert(M)[0] for M in R.reshape(-1, *R.shape[-2:])]).reshape(R.shape)
 
 
+def triangular_factor(M: Array) -> Array:
+    """Return the R of each QR factorisation."""
+    return np.asarray(np.linalg.qr(M, mode="r"))
+
+
 def inverse_factor(M: Array) -> Array:
     """Return the triangular matrices that make the columns of M orthonormal, or nearly if they are dependent."""
     missing = M.shape[-1] - M.shape[-2]
-    return triangular_inverse(
-        np.linalg.qr(np.pad(M, [(0, 0)] * (M.ndim - 2) + [(0, missing), (0, 0)]) if missing > 0 else M, "r")
-    )
+    tall = np.pad(M, [(0, 0)] * (M.ndim - 2) + [(0, missing), (0, 0)]) if missing > 0 else M
+    return triangular_inverse(triangular_factor(tall))
 
 
 def independent_columns(M: Array, tolerance: float = RANK_TOLERANCE) -> tuple[Array, int]:

@@ -10,8 +10,8 @@ import scipy.linalg
 import scipy.sparse
 
 from .._typing import Array
+from ..limits import PARAMETERS, TIED_NUMBERS, TIED_PARAMETERS
 from .checks import sparse_matrix
-from .limits import PARAMETERS, TIED_NUMBERS, TIED_PARAMETERS
 from .masks import Layout, entry_layout
 from .structure import Structure
 
@@ -132,7 +132,7 @@ def _common(shapes: list[Any], what: str) -> Any:
 
 
 def affine_layout(mask: Affine, shape: tuple[int, ...], W: Array | None = None, rotate: bool = True) -> Layout:
-    """Return the span as free entries if it is that, else as a whole ``E @ X @ G`` if it may `rotate`, else with a basis.
+    """Return the span as free entries, or as a whole ``E @ X @ G`` if it may `rotate`, or else with a basis.
 
     With weights W, it is the part of the span that is zero where they are, and the basis is divided by them.
     """

@@ -49,6 +49,7 @@ def _starts_with_text(item: Any) -> bool:
 
 
 def block_name(name: Any, where: str = "the mask") -> str:
+    """Return the letter of a block, in upper case."""
     if not isinstance(name, str) or name.upper() not in tuple(BLOCKS):
         raise ValueError(f"unknown block {name!r} in {where}; name one of 'A', 'B', 'C' and 'D'")
     return name.upper()

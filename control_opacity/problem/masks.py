@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._typing import Array
+from ..limits import PARAMETERS
 from ..plant import Locked, read_only
 from .checks import flags, real_matrix, support
-from .limits import PARAMETERS
 from .structure import Structure
 
 

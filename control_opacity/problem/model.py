@@ -105,10 +105,8 @@ class Model:
 
     def slopes(self, theta: Array, S: Array, step: float = STEP) -> Array:
         """Return how S falls with each parameter, by differences toward the side with more room."""
-        found, ahead = (
-            np.zeros((len(theta), *S.shape)),
-            self.bounds[1] - theta >= np.minimum(theta - self.bounds[0], step),
-        )
+        found = np.zeros((len(theta), *S.shape))
+        ahead = self.bounds[1] - theta >= np.minimum(theta - self.bounds[0], step)
         for index, own in enumerate(np.eye(len(theta))):
             for factor in (1, -1, 1e-3, -1e-3):
                 moved = np.clip(theta + own * step * factor * (1 if ahead[index] else -1), *self.bounds)
@@ -119,9 +117,8 @@ class Model:
 
     def noise(self, theta: Array) -> Array:
         """Estimate by how much each entry is off, from fourth differences over steps too short to show a curve."""
-        inward = np.where(self.bounds[1] - theta >= theta - self.bounds[0], 1, -1) * np.random.default_rng(0).random(
-            len(theta)
-        )
+        shares = np.random.default_rng(0).random(len(theta))
+        inward = np.where(self.bounds[1] - theta >= theta - self.bounds[0], shares, -shares)
         near = [self(theta + STEP * count * inward) for count in range(12)]
         if any(S is None for S in near):
             return 0 * self.S
@@ -129,7 +126,7 @@ class Model:
 
     @cached_property
     def secants(self) -> Array:
-        """The `slopes` at the nominal values over long steps, which for an affine model have no more than rounding error."""
+        """The `slopes` at the nominal values over long steps, which leave an affine model only rounding error."""
         zero = np.zeros(self.free.sum())
         nominal = self(zero)
         slopes = self.slopes(zero, self.S if nominal is None else nominal, SAMPLED)
@@ -140,11 +137,8 @@ class Model:
         if (S := self(theta)) is None:
             return 0 * self.S
         linear, terms = self.S - np.tensordot(theta, self.secants, 1), np.tensordot(abs(theta), abs(self.secants), 1)
-        return (
-            abs(S - linear) + EPS * (abs(self.S) + terms) * (terms > 0)
-            if _agree(S, linear, abs(self.S) + terms)
-            else None
-        )
+        sizes = abs(self.S) + terms
+        return abs(S - linear) + EPS * sizes * (terms > 0) if _agree(S, linear, sizes) else None
 
     @cached_property
     def linearity(self) -> tuple[list[str], Array]:

@@ -9,8 +9,8 @@ from typing import Any
 import control as ct
 import numpy as np
 
+from ..limits import NAMED_PARAMETERS
 from .checks import check_switch
-from .limits import NAMED_PARAMETERS
 
 
 class Parameters:

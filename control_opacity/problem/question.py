@@ -81,7 +81,8 @@ def pose(
         raise ValueError("the system has no states, so it has nothing to hide; pass a dynamic StateSpace")
     if not isinstance(norm, Real | str) or norm not in (2, "fro", "max"):
         raise ValueError(
-            f"unknown norm {norm!r}; pass 2 for the spectral norm, 'fro' for the Frobenius norm or 'max' for the largest entry"
+            f"unknown norm {norm!r}; pass 2 for the spectral norm, 'fro' for the Frobenius norm "
+            "or 'max' for the largest entry"
         )
     if not isinstance(rtol, Real) or not 0 < float(rtol) < 1:
         raise ValueError(f"rtol is the relative gap left by the proof, and must lie between 0 and 1, not {rtol!r}")
@@ -137,10 +138,11 @@ def _model_layout(model: Model) -> Layout:
     if model.affine and (names := model.linearity[0]):
         raise ValueError(
             f"affine=True, but the model is not affine in {' and '.join(map(repr, names))}"
-            f"{' together' * (len(names) > 1)}; pass affine=False, or use a parameter that enters linearly, such as 1 / m"
+            f"{' together' * (len(names) > 1)}; pass affine=False, "
+            "or use a parameter that enters linearly, such as 1 / m"
         )
     slopes = model.secants.swapaxes(1, 2) if model.dual else model.secants
     if not slopes.any():
         raise ValueError(f"none of the parameters {model.names} changes the model within its bounds")
-    entries, values = entry_layout(slopes.any(0))
+    entries, values = entry_layout(np.any(slopes, axis=0))
     return Layout(replace(entries, basis=entries.E.T @ slopes @ entries.G.T, named=True), values)

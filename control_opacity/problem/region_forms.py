@@ -110,7 +110,8 @@ def parse_region(region: Any, dt: float | None, A: Array | None = None) -> Regio
             points.append(_finite(part, "a point given as the region"))
         else:
             raise (TypeError if word is None else ValueError)(
-                f"unknown region {part!r}; pass 'stable', 'unstable', 'real', 'bandwidth', a Disk, a number, or a list of these"
+                f"unknown region {part!r}; pass 'stable', 'unstable', 'real', 'bandwidth', a Disk, a number, "
+                "or a list of these"
             )
 
     area = Region(tuple(dict.fromkeys(boundaries)), real)

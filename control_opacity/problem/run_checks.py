@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._typing import Array
+from ..limits import TIME_POINTS, Limit
 from .checks import real_matrix
-from .limits import TIME_POINTS, Limit
 
 #: Time steps count as equal within this share of their length, which is far above the rounding of a long grid.
 EVEN_STEPS = 1e-6

@@ -87,5 +87,5 @@ def _spanned(directions: Array, share: float, n: int) -> Secret:
     _, sigma, Vh = np.linalg.svd(directions / abs(directions).max(1, keepdims=True))
     rank = int((sigma > RANK_TOLERANCE * sigma[0]).sum())
     if rank == directions.any(0).sum():  # whole states, which need no rounding
-        return _of_states(directions.any(0), share)
+        return _of_states(np.any(directions, axis=0), share)
     return Secret(Vh[:rank], Vh[rank:], share)

@@ -76,8 +76,8 @@ class Attempts:
             cells.lifted[wanted] = True
             self._attempt(wanted, level, share)
         guess = cells.guess.copy()
-        for lower in levels[1:]:
-            lower = np.fmin(lower, BELOW_GUESS * guess)
+        for rung in levels[1:]:
+            lower = np.fmin(rung, BELOW_GUESS * guess)
             self._attempt(cells.bound < lower, lower, None)
         # The value of a larger kernel says little about that at the centre, and its parts may not need realness.
         vague = ~cells.finest & bool(left_out)

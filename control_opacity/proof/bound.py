@@ -86,7 +86,7 @@ def lower_bound(scaled: Scaled, points: Array | None, best: Answers, stop: Calla
             return Bound(bound.value, "time")
         if (relaxation := next(waiting, False)) is None:
             return Bound(ceiling, "test")
-        if relaxation:
+        if isinstance(relaxation, Relaxation):
             proofs.appendleft(_Proof(scaled, relaxation, points, best, ceiling, stop))
         if not proofs:
             break
@@ -101,9 +101,8 @@ def lower_bound(scaled: Scaled, points: Array | None, best: Answers, stop: Calla
 
 def dearest(problem: Problem) -> float:
     """Return the greatest cost within the bounds of the parameters."""
-    return (
-        np.inf if problem.bounds is None or np.isinf(problem.bounds).any() else problem.cost(abs(problem.bounds).max(0))
-    )
+    bounds = problem.bounds
+    return np.inf if bounds is None or np.isinf(bounds).any() else problem.cost(abs(bounds).max(0))
 
 
 class _Proof:
@@ -175,7 +174,7 @@ class _Proof:
         for _ in range(2):  # a few cells take no longer than one, so they skip a generation
             if 6 * len(parts.half) * self.examiner.cell_work < FEW_CELLS * BATCH_WORK and not self.linear:
                 parts = joined([take(parts, parts.outside), take(parts, ~parts.outside).split(self.region)])
-        if self.examiner.work > RUNG_RATIO * self.rung[1] and bound >= self.rung[0] or self.rung[0] >= level:
+        if (self.examiner.work > RUNG_RATIO * self.rung[1] and bound >= self.rung[0]) or self.rung[0] >= level:
             self.rung = bound + RUNG_SHARE * (level - bound), self.examiner.work
         if not bound and self.examiner.work > SOMETHING[0] * FIRST_TURN:
             self.examiner.examine(parts, [SOMETHING[1] * level])

@@ -2,9 +2,11 @@
 
 A zero at the offset d from a cell's centre has a vector k with ``K k = d [right; 0] k``. So for any rows Q,
 ``|Q K k|^2 - radius^2 |Q right k|^2`` is not positive on it, and neither are the forms of `forms`. Nor, with a and
-b for the two sides under any one row, is ``Re(a b' / normal) - depth |b|^2``: that is the region's edge. If their sum is positive definite, there is no such k. That is checked on the columns of any matrix T: if the sum is positive on
-them, they are independent, and so span all k. With real coordinates one column may be missing, because the
-complex multiples of k fill a real plane, which meets every hyperplane.
+b for the two sides under any one row, is ``Re(a b' / normal) - depth |b|^2``: that is the region's edge.
+
+If their sum is positive definite, there is no such k. That is checked on the columns of any matrix T: if the sum is
+positive on them, they are independent, and so span all k. With real coordinates one column may be missing, because
+the complex multiples of k fill a real plane, which meets every hyperplane.
 """
 
 from __future__ import annotations
@@ -27,7 +29,7 @@ def rounding(terms: Array | int) -> Array:
 
 
 def row_errors(frames: Frames) -> Array:
-    """Bound how far each entry of the pencil, as a product with it sees it, is from the true one anywhere in the cell."""
+    """Bound how far each entry of the pencil, as a product sees it, is from the true one anywhere in the cell."""
     sizes = abs(frames.K)
     sizes[:, : frames.right.shape[-2]] += frames.radius[:, None, None] * abs(frames.right)
     return rounding(np.count_nonzero(sizes, -1))[..., None] * sizes + frames.error
@@ -41,14 +43,14 @@ def excluded(frames: Frames, mix: Mix, table: Table, y: Array, Q: Array, edge: A
     error = row_errors(frames) @ moduli + rounding(Q.shape[-1]) * abs(residual) + SMALLEST
     error[:, :n] += rounding(n) * abs(moved)
     loss = (1 + 1 / ETA) * length(abs(Q) @ error, (1, 2)) ** 2
-    rows, signs = [Q @ residual, np.sqrt(1 + ETA) * (Q[..., :n] @ moved)], [1.0, -1.0]
+    squares: list[tuple[Array | float, Array]] = [(1.0, Q @ residual), (-1.0, np.sqrt(1 + ETA) * (Q[..., :n] @ moved))]
     if edge.any():
         a, b = frames.normal.conj()[:, None, None] * (edge @ residual), edge[..., :n] @ moved
         slip, sizes = length(abs(edge) @ error, (1, 2)), length(a, (1, 2)) + length(b, (1, 2))
         loss += 4 * (1 + abs(frames.depth)) * slip * (sizes + slip)
-        rows, signs = [*rows, (a + b) / 2, (a - b) / 2, b], [*signs, 1.0, -1.0, -frames.depth[:, None]]
+        squares += [(1.0, (a + b) / 2), (-1.0, (a - b) / 2), (-frames.depth[:, None], b)]
     if lifted:
-        rows = [np.concatenate([part.real, part.imag], 1) for part in rows]
+        squares = [(sign, np.concatenate([part.real, part.imag], 1)) for sign, part in squares]
 
     signals = frames.out @ T
     error = (rounding(size) * abs(frames.out) + frames.out_error) @ moduli + rounding(signals.shape[1]) * abs(signals)
@@ -57,12 +59,12 @@ def excluded(frames: Frames, mix: Mix, table: Table, y: Array, Q: Array, edge: A
     channels, error = root * mix(signals, lifted), root * mix.spread(error + SMALLEST, lifted)
     loss += (slip := length(error, (1, 2))) * (2 * length(channels, (1, 2)) + slip)
 
-    signs = [np.broadcast_to(sign, part.shape[:2]) for sign, part in zip(signs, rows)]
-    rows, signs = np.concatenate([channels, *rows], 1), np.hstack([(plus - minus) / (plus + minus + TINY), *signs])
+    squares.insert(0, ((plus - minus) / (plus + minus + TINY), channels))
+    rows = np.concatenate([part for _, part in squares], 1)
+    signs = np.hstack([np.broadcast_to(sign, part.shape[:2]) for sign, part in squares])
     # Forming the sum, and a Cholesky factorisation that runs to its end, each err by a share of this trace.
-    loss += (
-        rounding(2 * (rows.shape[1] + rows.shape[2] + y.shape[1])) * (1 + abs(frames.depth)) * length(rows, (1, 2)) ** 2
-    )
+    trace = (1 + abs(frames.depth)) * length(rows, (1, 2)) ** 2
+    loss += rounding(2 * (rows.shape[1] + rows.shape[2] + y.shape[1])) * trace
     form = adjoint(rows) @ (signs[..., None] * rows) - 1.01 * loss[:, None, None] * np.eye(T.shape[2])
     valid = table.admits(y) & np.isfinite(form).all((1, 2))
     factor = lapack.zpotrf if np.iscomplexobj(form) else lapack.dpotrf

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from random import Random
-from typing import Any
+from typing import Any, TypeAlias
 from zlib import crc32
 
 import numpy as np
@@ -19,9 +19,10 @@ import numpy as np
 from .._typing import Array
 
 #: A matrix or a polynomial of python-flint, over either field.
-Matrix = Polynomial = Any
+Matrix: TypeAlias = Any
+Polynomial: TypeAlias = Any
 
-#: Limits on `rational_work`: what is spent freely, about 0.05 s, and what is spent where nothing else will do, about 3 s.
+#: Limits on `rational_work`: what is spent freely, about 0.05 s, and where nothing else will do, about 3 s.
 QUICK, AFFORDABLE = 1e8, 1e10
 
 

@@ -22,7 +22,7 @@ from .relaxation import Relaxation
 from .screen import Screen
 from .tuning import convergent, first_split
 
-#: About the nanoseconds that any cell takes, and those for each cube of its size in the full test and in the coarse one.
+#: About the nanoseconds that any cell takes, and those for each cube of its size in the full and the coarse test.
 CELL_WORK, CUBE_WORK, SCREEN_WORK = 6e4, 10, 0.5
 
 #: Where the full test is dearest, a cell is left to its parts if the coarse one passes on this share of its width.
@@ -92,16 +92,14 @@ class Examiner:
         """Yield stacks of like cells with their frames, and the number of equations in those that say nothing new."""
         for index in np.flatnonzero(cells.outside & wanted):
             if frames := self.infinity.frames((cells.half[index] - abs(cells.centre[index])) * (1 - 4 * EPS)):
-                yield index[None], frames, 0
+                yield np.array([index]), frames, 0
         radius, squares, real = cells.radius(self.region), ~cells.outside & wanted, cells.centre.imag == 0
         # Real arithmetic is worth a stack of its own only for a large pencil.
         real &= real[squares].all() or self.cell_work > 10 * CELL_WORK
+        entries = 4 * self.size * (self.size + len(self.relaxation.out))
         for kind, centres in ((real, cells.centre.real), (~real, cells.centre)):
             positions = np.flatnonzero(kind & squares)
-            for where in (
-                positions[part]
-                for part in chunks(len(positions), 4 * self.size * (self.size + len(self.relaxation.out)))
-            ):
+            for where in (positions[part] for part in chunks(len(positions), entries)):
                 if self.large is None:
                     frames = self.relaxation.frames(centres[where], radius[where])
                     yield where, frames.cut(self.region, centres[where]), self.relaxation.surplus
@@ -112,15 +110,14 @@ class Examiner:
     def _examined(self, cells: Cells, frames: Frames, surplus: int, levels: list[float], share: float) -> Cells:
         forms, whole = self.relaxation.forms, self.large is None and not cells.outside.any()
         profile = cells.profile if whole else np.ones(frames.K.shape[::2])
-        if self.relaxation.values is not None:
-            Linearised(self.relaxation.values, self.relaxation.owner, cells, frames, profile).run(levels, forms.secret)
+        if (values := self.relaxation.values) is not None and (owner := self.relaxation.owner) is not None:
+            Linearised(values, owner, cells, frames, profile).run(levels, forms.secret)
             return cells
         split = first_split(frames, profile, surplus, cells.centre * ~cells.outside)
         table = forms.tables[0]
         sizes = forms.moduli(cells.weights, cells.lifted) @ (table.plus + table.minus)
-        metric = np.sqrt(sizes)[..., None] * forms.mix(np.full(len(sizes), levels[0]), None, cells.weights, False)(
-            frames.out, False
-        )
+        mix = forms.mix(np.full(len(sizes), levels[0]), None, cells.weights, False)
+        metric = np.sqrt(sizes)[..., None] * mix(frames.out, False)
         for where, part in convergent(split, metric if np.iscomplexobj(frames.K) else metric.real):
             attempts = Attempts(self.relaxation, take(cells, where), take(frames, where), part, self.stop)
             attempts.run(levels, share, part.null.shape[2] - split.null.shape[2])

@@ -38,7 +38,7 @@ class Mix(NamedTuple):
     extra: Array
 
     def __call__(self, signals: Array, lifted: bool) -> Array:
-        """Return the channels. If `lifted` they are the real parts, the imaginary parts, and the real parts of `extra`."""
+        """Return the channels: if `lifted`, their real parts, their imaginary parts, and the real parts of `extra`."""
         plain, extra = self.scale[..., None] * signals, self.extra @ signals
         return np.concatenate([plain.real, plain.imag, extra.real] if lifted else [plain, extra], 1)
 
@@ -60,7 +60,7 @@ class Edges:
         return y[:, self.columns] - self.ratios * y[:, self.rows]
 
     def newton(self, upper: Array, duals: Array) -> tuple[Array, Array]:
-        """Return a barrier's gradient and a Hessian in relative changes of y, given each column's weight over the slack."""
+        """Return a barrier's gradient and Hessian in relative changes of y, given each column's weight per slack."""
         lower, size = 1 - upper, len(self._own)
         sums = np.zeros((2, 2, len(upper), size, size))
         sums[..., self.rows, self.columns] = [
@@ -106,7 +106,7 @@ class Table(NamedTuple):
 
     def admits(self, y: Array) -> Array:
         """Tell which weights are valid."""
-        valid: Array = ((y > 1 / WIDEST) & (y < WIDEST)).all(1) & (self.edges.slack(y) >= 0).all(1)
+        valid = np.all((y > 1 / WIDEST) & (y < WIDEST), axis=1) & np.all(self.edges.slack(y) >= 0, axis=1)
         for gram in self.grams:
             valid &= gram.ratio(np.where(valid[:, None], y, 1)) <= 1
         return valid
@@ -197,8 +197,8 @@ class PatternForms:
         if (ratios := self._family[2]) is None:
             return Edges(size), tuple(Gram(size, self.W, first) for first in firsts)
         rows, columns = np.nonzero(ratios)
-        shifted = (np.add.outer(firsts, places).ravel() for places in (rows, len(ratios) + columns))
-        return Edges(size, *shifted, np.tile(ratios[rows, columns], len(firsts))), ()
+        lower, upper = (np.add.outer(firsts, places).ravel() for places in (rows, len(ratios) + columns))
+        return Edges(size, lower, upper, np.tile(ratios[rows, columns], len(firsts))), ()
 
     def natural(self, sizes: Array) -> Array:
         """Return valid weights that make the forms about equal, given the squared lengths of the channels."""
@@ -225,7 +225,8 @@ class PatternForms:
         scale[:, q : q + r], scale[:, scale.shape[1] - self.secret[1] :] = level[:, None] * (1 + SAFETY), 1 + SAFETY
         extra = np.zeros((len(y), self._cuts * (1 + (1 + lifted) * r), scale.shape[1]))
         if self._cuts and kernel is not None and kernel.size:
-            extra = self._cut(*np.split(scale[:, : q + r, None] * kernel[:, : q + r], [q], 1), y, lifted)
+            w, z = np.split(scale[:, : q + r, None] * kernel[:, : q + r], [q], 1)
+            extra = self._cut(w, z, y, lifted)
             extra = np.pad(extra, ((0, 0), (0, 0), (0, sum(self.secret)))) * scale[:, None]
         return Mix(scale, extra)
 
@@ -258,7 +259,5 @@ class PatternForms:
         # It gets the size of the family's own form, so that its weight keeps its meaning from cell to cell.
         own = y[:, : len(self._family[3])]
         sizes = (own @ self._family[0] * length(w) ** 2).sum(1) + (own @ self._family[1] * length(z) ** 2).sum(1)
-        return (
-            extra
-            * (np.sqrt(sizes / own.max(1)) / (length(extra @ np.concatenate([w, z], 1), (1, 2)) + TINY))[:, None, None]
-        )
+        factor = np.sqrt(sizes / own.max(1)) / (length(extra @ np.concatenate([w, z], 1), (1, 2)) + TINY)
+        return extra * factor[:, None, None]

@@ -93,7 +93,7 @@ class FixedRows:
         field, identity = Field(), np.eye(degree)
         companion = np.eye(degree, k=-1, dtype=int).astype(object)  # it multiplies by a root
         companion[:, -1] = [-coefficient / factor[degree] for coefficient in factor.coeffs()[:-1]]
-        P = np.eye(*self._K.shape, dtype=int) * (np.arange(size) < n)
+        P = np.eye(len(self._K), size, dtype=int) * (np.arange(size) < n)
         K = field.matrix(np.kron(self._K, identity)) - field.matrix(np.kron(P.astype(object), companion))
         kernel, signals = (
             exact.null_space(K, field),

@@ -2,8 +2,9 @@
 
 With ``sigma = radius / s``, each unknown is a power of sigma times a new one that has a limit: a state fades by
 one power for each step that it lies from an input. In the new unknowns every entry of the pencil is a constant times
-a power of sigma that is not negative. The constants of the powers 0 and 1 are the frame, for a disk of radius 1, and the others its error. The weights
-of the forms carry the same powers, which keeps them valid if no w fades faster than a z that it depends on.
+a power of sigma that is not negative. The constants of the powers 0 and 1 are the frame, for a disk of radius 1, and
+the others its error. The weights of the forms carry the same powers, which keeps them valid if no w fades faster
+than a z that it depends on.
 """
 
 from __future__ import annotations
@@ -54,7 +55,7 @@ class Infinity:
         return self._powers(inputs)
 
     def _split(self, M: Array, error: Array | float, powers: Array) -> tuple[Array, Array, Array]:
-        """Return the terms in 1 and in sigma of rows that are divided by these powers of it, and a bound on the rest."""
+        """Return the terms in 1 and in sigma of rows divided by these powers of it, and a bound on the rest."""
         excess = self.powers - powers[:, None]
         assert not ((excess < 0) & ((M != 0) | (error != 0))).any()
         return M * (excess == 0), M * (excess == 1), abs(M) * ((excess > 1) + rounding(len(self.powers))) + error

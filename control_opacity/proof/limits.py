@@ -62,11 +62,13 @@ def vanishing(problem: Problem) -> Verdict | None:
         return None
 
     field = Field(S)
-    rests = [("input_dies", [])] + [("zero_at_infinity", exact.revealed(S.T, n, field))] * unbounded
+    rests: dict[str, list[exact.Matrix]] = {"input_dies": []}
+    if unbounded:
+        rests["zero_at_infinity"] = exact.revealed(S.T, n, field)
     classes = np.unique(structure.pattern.T, axis=0)
     classes = classes[np.argsort(-classes.sum(1), kind="stable")][: 1 + int(MOST_WORK / S.size)]
     whole = field.matrix(S)
-    for cause, reached in rests:
+    for cause, reached in rests.items():
         # The unknowns are the input and the coordinates of a state that can be reached with the outputs at rest.
         inputs = exact.rows_of(np.eye(S.shape[1])[n:], field)
         padding = field.matrix(np.eye(n, S.shape[1]))

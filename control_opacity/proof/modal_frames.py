@@ -2,7 +2,8 @@
 
 In modal coordinates each state obeys ``(gamma + d) x = b u + error``, where gamma is the centre less its pole,
 and d the offset. The modes near the point stay as states. The others are eliminated, and two terms of their Taylor
-series are kept: one in the inputs u, and one in further unknowns ``d u``. The rest of the series, and the rounding errors of the modal form, become the frames' uncertainty.
+series are kept: one in the inputs u, and one in further unknowns ``d u``. The rest of the series, and the rounding
+errors of the modal form, become the frames' uncertainty.
 """
 
 from __future__ import annotations

@@ -70,16 +70,16 @@ class Relaxation:
 
 
 def relaxations(problem: Problem, ceiling: float) -> Iterator[Relaxation | None]:
-    """Yield those that may give a bound up to the `ceiling`, the cheapest first. None stands for one without a solution."""
+    """Yield those that hold up to the `ceiling`, the cheapest first. None stands for one without a solution."""
     structure = problem.structure
     if not structure.named:
         whole = _relaxation(problem, structure.E, structure.G, structure.pattern)
         whole = replace(whole, forms=PatternForms(structure.reach, problem.norm, whole.forms.secret))
-        if problem.n < LARGE or structure.size > problem.n:  # else the modal form is worth more
-            whole = _reduced(whole, np.ones(len(whole.K), bool), _pinned(problem, ceiling))
-        if whole is not None and (blind := _without_inputs(whole)) is not None:
+        modal = problem.n >= LARGE and structure.size <= problem.n  # that form is worth more than pinned unknowns
+        rest = whole if modal else _reduced(whole, np.ones(len(whole.K), bool), _pinned(problem, ceiling))
+        if rest is not None and (blind := _without_inputs(rest)) is not None:
             yield blind
-        yield whole
+        yield rest
     gauge, few = structure.gauge, structure.size <= FEW and not (structure.is_rectangle and problem.norm == 2)
     diagonal = gauge.basis is None and gauge.size == max(gauge.pattern.shape) == min(gauge.pattern.shape)
     values = Values(replace(problem, norm="max" if diagonal and problem.norm == 2 else problem.norm))

@@ -82,7 +82,7 @@ class Screen:
             M = pencil(self._S, n, np.array(s if s.imag else s.real)) / root
             sizes = length(M.T) + TINY
             M, wanted = M / sizes, right * (1 + SAFETY) / sizes**2
-            allowance = min(ALLOWANCE * np.median(wanted[:n]), 10 * len(M) * rounding(len(M)))
+            allowance = np.minimum(ALLOWANCE * np.median(wanted[:n]), 10 * len(M) * rounding(len(M)))
             form = get_blas_funcs("herk" if s.imag else "syrk", (M,))(1.0, M.T)
             np.einsum("ii->i", form)[...] -= wanted + allowance
             R, failed = get_lapack_funcs("potrf", (form,))(form, overwrite_a=1)

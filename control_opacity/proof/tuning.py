@@ -14,7 +14,17 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array
-from ..linalg.stacks import EPS, TINY, adjoint, groups, inverse_factor, length, take, triangular_inverse
+from ..linalg.stacks import (
+    EPS,
+    TINY,
+    adjoint,
+    groups,
+    inverse_factor,
+    length,
+    take,
+    triangular_factor,
+    triangular_inverse,
+)
 from .certificate import ETA, rounding, row_errors
 from .frames import Frames
 
@@ -112,7 +122,7 @@ def certificate(frames: Frames, split: Split, felt: Array, V: Array, lifted: boo
 
     A residual of length 1 changes the form on them by `felt` at most.
     """
-    count, rank = split.step.shape[:2]
+    rank = split.step.shape[1]
     M, first = split.step @ split.inverse, split.step @ V
     errors = FLOOR * rank * abs(split.left) @ row_errors(frames)
     floor = length(errors @ np.concatenate([abs(V), abs(split.inverse @ first)], 2)) + length(
@@ -121,9 +131,9 @@ def certificate(frames: Frames, split: Split, felt: Array, V: Array, lifted: boo
     # The ellipsoid is as round as it can be without being felt, which keeps Q well conditioned.
     floor = np.maximum(floor, (UNFELT / (felt * (1 + length(M, (1, 2))) + TINY**0.5))[:, None])
     floor += length(errors @ (abs(split.inverse) * floor[:, None]))
-    R = np.linalg.qr(np.concatenate([adjoint(first), floor[..., None] * np.eye(rank)], 1), "r") if rank else M
+    R = triangular_factor(np.concatenate([adjoint(first), floor[..., None] * np.eye(rank)], 1)) if rank else M
     for _ in range(DOUBLINGS * bool(rank)):
-        R = np.linalg.qr(np.concatenate([R, R @ adjoint(M)], 1), "r")
+        R = triangular_factor(np.concatenate([R, R @ adjoint(M)], 1))
         M = M @ M
         if (length(R @ adjoint(M), 1) <= floor).all():
             break

@@ -81,7 +81,7 @@ def judged(
 
 
 def mode_versions(problem: Problem, S: Array, s: complex, x: Array | None, freedom: Freedom | None) -> Iterator[Zero]:
-    """Yield ever finer kernel vectors of a plant with independent inputs, near the state direction x if there is one."""
+    """Yield ever finer kernel vectors of a plant with independent inputs, near the state direction x if given."""
     n, region = problem.n, problem.region
     M = pencil_at(S, n, s)
     if x is None:

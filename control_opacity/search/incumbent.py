@@ -124,9 +124,7 @@ class Incumbent:
             distinct(self._far.region.nearest(points[beyond])),
         )
         self._explored += 1
-        harder = (
-            self._explored > 1 and not self.near.structure.is_rectangle and self.near.n < LARGE
-        )  # the first time was not enough
+        harder = self._explored > 1 and not self.near.structure.is_rectangle and self.near.n < LARGE
         near = distinct(np.append(near, self.seeds)) if harder else near
         self._attempt(self._search, near, far, 1 + harder)
         if not self.near.structure.is_rectangle:
@@ -167,7 +165,7 @@ class Incumbent:
             self._attempt(self._search, distinct(self.near.region.nearest(BESIDE_ORIGIN)), np.zeros(0, complex), 2)
 
     def _search_carefully(self, s: complex) -> None:
-        """Try the starts at a point as they are, since the local solver loses a signal that is faint beside the others."""
+        """Try the starts at a point as they are, since the local solver loses a faint signal."""
         problem = self.scaled.problem
         starts = take(careful_starts(problem, s, VARIANTS), slice(CAREFUL))
         for _, theta, _, x in zip(*starts):

@@ -124,7 +124,7 @@ def confine(problem: Problem, points: Points) -> Points:
 
 
 def share_slope(problem: Problem, inverse: Array) -> tuple[Array, Array]:
-    """Return by how much the squared share falls short, and the row y for which a fall D of the pencil adds ``Re y D v``."""
+    """Return the squared share's shortfall, and the row y for which a fall D of the pencil adds ``Re y D v``."""
     assert problem.secret is not None
     x, (outside, inside) = inverse[:, : problem.n, -1], problem.secret.sides
     pull = ((x @ outside.T) @ outside - (x @ inside.T) @ inside).conj() / problem.secret.length(x)[:, None] ** 2

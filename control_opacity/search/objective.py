@@ -9,7 +9,7 @@ spectral norm, and among equal ones to the most central: what need not move does
 crawls along the kink, so the curvature is taken from a dual matrix Z, which tends to ``mu inv(W)`` in steps of
 its own (the direction of Helmberg, Kojima and Monteiro).
 
-The largest entry is the spectral norm of the diagonal matrix of all entries, for which all of this is done entry by entry.
+The largest entry is the spectral norm of the diagonal matrix of all entries, so it is treated entry by entry.
 """
 
 from __future__ import annotations

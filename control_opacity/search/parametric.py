@@ -85,9 +85,8 @@ class _Equations:
         if problem.secret is not None:
             short, y = share_slope(problem, self.inverse(point)[None])
             rows.append((-short[0] - SNAP, -self._slopes(point, y)[0]))
-        return np.array([value for value, _ in rows]), np.array([slope.real for _, slope in rows]).reshape(
-            len(rows), len(point)
-        )
+        slopes = np.array([slope.real for _, slope in rows]).reshape(len(rows), len(point))
+        return np.array([value for value, _ in rows]), slopes
 
 
 class ParameterSearch:
@@ -166,19 +165,12 @@ class ParameterSearch:
             )
             for s in distinct(self.problem.region.nearest(seeds[np.isfinite(seeds)])):
                 equations, point = _Equations(self, theta, complex(s)), np.append(theta, [s.real, s.imag])
-                J, units = (
-                    equations.slopes(point),
-                    np.append(np.ones(len(theta)), 3 * (abs(s) + 0.03) * equations.movable),
-                )
+                J = equations.slopes(point)
+                units = np.append(np.ones(len(theta)), 3 * (abs(s) + 0.03) * equations.movable)
                 step = np.linalg.lstsq(J * units, J[:, :-2] @ theta - equations.values(point), rcond=None)[0]
                 beyond = length(step[:-2] - np.clip(step[:-2], *self.model.bounds))
-                starts.append(
-                    (
-                        self._cost(step[:-2]) + length(step[-2:]) + beyond + 0.3 * length(step[:-2] - theta),
-                        theta,
-                        complex(s),
-                    )
-                )
+                merit = self._cost(step[:-2]) + length(step[-2:]) + beyond + 0.3 * length(step[:-2] - theta)
+                starts.append((float(merit), theta, complex(s)))
         return starts
 
     def _cost(self, theta: Array) -> float:
@@ -241,7 +233,7 @@ class ParameterSearch:
         return point[:-2], complex(point[-2], abs(point[-1])), float(miss), found.success
 
     def _finished(self, theta: Array, s: complex) -> Verdict:
-        """Return the verdict on the user's own plant at these values or, if that is too noisy, on one within its noise."""
+        """Return the verdict on the user's plant at these values or, failing that, on one within its noise."""
         low, high = self.model.bounds
         theta = np.where(theta < low + SNAP, low, np.where(theta > high - SNAP, high, theta * (abs(theta) > SNAP)))
         s = complex(self.problem.region.nearest(s.real if abs(s.imag) < EQUAL * abs(s) else s))
@@ -255,10 +247,8 @@ class ParameterSearch:
             S, noise = self._evaluated(moving.theta), self._scaled(self.model.noise(moving.theta))
             start = self.matrix(moving.theta)
             for zero in self._versions(start, s, _Noise(noise)):
-                changed = S.copy()
-                changed[:, self.scaled.kept[: self.columns]] += (zero.S - start)[: len(S)] / self._scaled(1 + 0 * S)[
-                    : len(S)
-                ]
+                changed, units = S.copy(), self._scaled(1 + 0 * S)[: len(S)]
+                changed[:, self.scaled.kept[: self.columns]] += (zero.S - start)[: len(S)] / units
                 if (verdict := self._judged(moving.theta, changed, zero)).status == "solved":
                     break
         finally:

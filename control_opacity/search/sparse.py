@@ -37,17 +37,17 @@ def sparsest(scaled: Scaled, verdict: Verdict) -> Verdict:
     with suppress(np.linalg.LinAlgError):
         cuts = order[abs(abs(cancelling[order]) - cost) <= SNAP * cost]
         for index in cuts[: min(MOST_CUTS, 1 + int(CUT_WORK / 100 / problem.n**3))]:
-            if (
-                not problem.clock.expired
-                and (cut := after_cut(scaled, cancelling * (np.arange(len(theta)) == index))).distance <= limit
-            ):
+            if problem.clock.expired:
+                return verdict
+            if (cut := after_cut(scaled, cancelling * (np.arange(len(theta)) == index))).distance <= limit:
                 return cut
         # A part of the entries can only do as well if it has the norm of the whole.
-        for count in 2 ** np.arange(int(np.log2(min(moved - 1, MOST_KEPT))) + 1):
-            kept = np.isin(np.arange(len(theta)), order[:count])
-            if problem.cost(theta * kept) >= cost * (1 - SNAP) and not problem.clock.expired:
-                if (fewer := _within(scaled, verdict, kept)).distance <= limit:
-                    return fewer
+        for power in range(min(int(moved) - 1, MOST_KEPT).bit_length()):
+            kept = np.isin(np.arange(len(theta)), order[: 2**power])
+            if problem.clock.expired or problem.cost(theta * kept) < cost * (1 - SNAP):
+                continue
+            if (fewer := _within(scaled, verdict, kept)).distance <= limit:
+                return fewer
     return verdict
 
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..._typing import Array
+from ...limits import Limit
 from ...problem.checks import check_count, real_matrix
-from ...problem.limits import Limit
 from ...problem.problem import Problem
 from ...problem.scaled import Scaled
 from ..finish import parameters_of

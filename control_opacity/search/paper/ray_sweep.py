@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
+from ...limits import Limit
 from ...linalg.stacks import EPS
 from ...problem.checks import check_count
-from ...problem.limits import Limit
 from ...problem.problem import Problem
 from ...problem.region import Region
 from ...problem.scaled import Scaled
