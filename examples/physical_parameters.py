@@ -1,42 +1,46 @@
-"""Which springs of a chain must be retuned so that it can vibrate unseen?
+"""By how many percent must the springs and masses of a chain change so that it can vibrate unseen?
 
 Five masses lie between two walls, joined by six springs. A force drives the
 middle mass, and sensors read the positions of its two neighbours. One spring
-appears in up to four entries of A, so the entries cannot change one by one:
-`Affine` ties them together, with one matrix for each spring.
+appears in up to four entries of A, and a mass divides a whole row, so the entries
+cannot change one by one. `Parameters` changes the arguments of the model instead.
 """
 
 import control as ct
+import matplotlib.pyplot as plt
 import numpy as np
 
 import control_opacity as co
 
-mass = np.array([1.0, 1.5, 2.0, 1.2, 0.8])  # kg
-stiffness = np.array([40.0, 55.0, 60.0, 50.0, 45.0, 42.0])  # N/m, from the left wall to the right
+springs = {"k1": 40.0, "k2": 55.0, "k3": 60.0, "k4": 50.0, "k5": 45.0, "k6": 42.0}  # N/m, from left to right
 drag = 0.4  # 1/s, the same for every mass
 
-count = len(mass)
-each, none = np.eye(count), np.zeros((count, count))
-stretch = np.eye(count + 1, count) - np.eye(count + 1, count, -1)  # of each spring, from the positions
-per_spring = [np.block([[none, none], [-np.outer(row / mass, row), none]]) for row in stretch]
+
+def chain(k1, k2, k3, k4, k5, k6, m1=1.0, m5=0.8):
+    mass = np.array([[m1], [1.5], [2.0], [1.2], [m5]])  # kg
+    each, none = np.eye(5), np.zeros((5, 5))
+    stretch = np.eye(6, 5) - np.eye(6, 5, -1)  # of each spring, from the positions
+    stiffness = stretch.T @ np.diag([k1, k2, k3, k4, k5, k6]) @ stretch
+    A = np.block([[none, each], [-stiffness / mass, -drag * each]])
+    return ct.ss(A, np.vstack([none, each / mass])[:, [2]], np.hstack([each, none])[[1, 3]], 0)
 
 
-def chain(stiffness):
-    A = np.block([[none, each], [none, -drag * each]]) + np.tensordot(stiffness, per_spring, 1)
-    B = np.vstack([none, each / mass])[:, [2]]
-    return ct.ss(A, B, np.hstack([each, none])[[1, 3]], 0)
+plant = chain(**springs)
 
+# The matrices are affine in the springs, so a lower bound can be proved.
+tuned = plant.opacity_distance(co.Parameters(chain, springs, affine=True), norm="max", rtol=0.01)
+print(f"Springs alone: {tuned.distance:.2%}, and at least {tuned.lower_bound:.2%}.\n")
 
-# Each matrix is padded to the shape of [[A, B], [C, D]]: two more rows, and one more column.
-springs = co.Affine([np.pad(matrix, ((0, 2), (0, 1))) for matrix in per_spring])
-result = chain(stiffness).opacity_distance(springs, region=co.Disk(30), norm="fro")
-retuned = stiffness - result.parameters  # minus, because the new system is S - delta
+# They are not affine in a mass. The last one has room for 20 g more or less.
+parts = co.Parameters(chain, springs | {"m1": 1.0, "m5": 0.8}, bounds={"m5": (0.78, 0.82)})
+result = plant.opacity_distance(parts, norm="max")
+print(result)
+new = result.values
+print("The chain rebuilt with these values is opaque:", chain(**new).is_opaque())
 
-print(f"Distance {result.distance:.4f}, and at least {result.lower_bound:.4f}.")
-for index, (old, new) in enumerate(zip(stiffness, retuned)):
-    print(f"  spring {index}: {old:.2f} -> {new:.2f} N/m")
-print("The chain rebuilt with these springs is opaque:", chain(retuned).is_opaque())
-
-left, right = np.sqrt([retuned[:2].sum() / mass[0], retuned[-2:].sum() / mass[-1]])
-print(f"Answer: tune the two end masses to one frequency ({left:.3f} and {right:.3f} rad/s).")
+left, right = np.sqrt([(new["k1"] + new["k2"]) / new["m1"], (new["k5"] + new["k6"]) / new["m5"]])
+print(f"Answer: {result.distance:.2%} tunes the two end masses to one frequency ({left:.3f} and {right:.3f} rad/s).")
 print("They can then swing with the middle mass while both measured masses stand still.")
+
+result.plot()
+plt.show()
