@@ -41,7 +41,7 @@ FIRST_TURN = 8 * BATCH_WORK
 #: A lower level closes this share of the gap. The next is tried once it is proved, and the work has grown so much.
 RUNG_SHARE, RUNG_RATIO = 0.6, 1.5
 
-#: After this many first turns without any bound, nothing is tried until this share of the level is proved.
+#: After this many first turns without any bound, a large pencil tries only for this share of the level.
 SOMETHING = 3, 0.01
 
 #: The search runs again when the work has grown by the first factor, or by the second if no cell asks for it.
@@ -176,7 +176,7 @@ class _Proof:
                 parts = joined([take(parts, parts.outside), take(parts, ~parts.outside).split(self.region)])
         if (self.examiner.work > RUNG_RATIO * self.rung[1] and bound >= self.rung[0]) or self.rung[0] >= level:
             self.rung = bound + RUNG_SHARE * (level - bound), self.examiner.work
-        if not bound and self.examiner.work > SOMETHING[0] * FIRST_TURN:
+        if not bound and self.examiner.work > SOMETHING[0] * FIRST_TURN and self.examiner.size >= LARGE:
             self.examiner.examine(parts, [SOMETHING[1] * level])
             parts.guess[:] /= SOMETHING[1]
         else:

@@ -14,8 +14,9 @@ from .frames import Frames
 from .modal_frames import ModalFrames
 from .relaxation import Relaxation
 
-#: Below this many times the error of the modal form, a disk gets the whole pencil, where that is affordable.
-BLURRED = 1e3
+#: Below the first multiple of the modal form's error, a disk is worth an anchor. Below the second it gets the whole
+#: pencil if no anchor covers it, and that is affordable.
+FINE, BLURRED = 1e4, 1e3
 
 
 class LargeFrames:
@@ -24,7 +25,8 @@ class LargeFrames:
     def __init__(self, relaxation: Relaxation, modes: Modes) -> None:
         self._relaxation, self._modal = relaxation, ModalFrames(relaxation.K, relaxation.n, relaxation.out, modes)
         self._anchors: list[Anchor] = []
-        self._blurred = BLURRED * modes.errors[1] * (relaxation.n < HUGE)
+        self._fine, self._blurred = FINE * modes.errors[1], BLURRED * modes.errors[1] * (relaxation.n < HUGE)
+        self._stacks = 0
         self.columns = self._modal.columns
 
     @classmethod
@@ -45,6 +47,10 @@ class LargeFrames:
     def frames(self, centres: Array, radius: Array) -> Iterator[tuple[Array, Frames, int]]:
         """Yield positions of disks with their frames, and the number of equations in those that say nothing new."""
         left = np.arange(len(centres))
+        if len(fine := centres[(radius > 0) & (radius < self._fine)]):
+            self._stacks += 1
+            if self._stacks > len(self._anchors) ** 2:  # the more there are, the less each has served
+                self.anchor(fine[0])
         for anchor in self._anchors:
             if (covered := anchor.covers(centres[left], radius[left])).any():
                 yield left[covered], anchor.frames(centres[left[covered]], radius[left[covered]]), 0

@@ -11,7 +11,7 @@ from .._typing import Array
 from ..linalg.stacks import length
 from ..linalg.zeros import Equilibrated
 from ..problem.problem import Verdict
-from ..problem.scaled import Scaled
+from ..problem.scaled import HUGE, Scaled
 from ..proof.verify import NOTHING
 from .finish import EQUAL, SNAP, cancelling_values, finished, judged
 from .search import race
@@ -42,7 +42,7 @@ def sparsest(scaled: Scaled, verdict: Verdict) -> Verdict:
             if (cut := after_cut(scaled, cancelling * (np.arange(len(theta)) == index))).distance <= limit:
                 return cut
         # A part of the entries can only do as well if it has the norm of the whole.
-        for power in range(min(int(moved) - 1, MOST_KEPT).bit_length()):
+        for power in range(min(int(moved) - 1, MOST_KEPT).bit_length() * (problem.n < HUGE)):
             kept = np.isin(np.arange(len(theta)), order[: 2**power])
             if problem.clock.expired or problem.cost(theta * kept) < cost * (1 - SNAP):
                 continue
