@@ -1,6 +1,9 @@
 """Seeded random plants, masks and regions of the kinds that trouble a solver."""
 
+import itertools
 import warnings
+from contextlib import contextmanager
+from unittest import mock
 
 import control as ct
 import numpy as np
@@ -90,6 +93,24 @@ def solve(sys, mask=None, region=None, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", co.OpacityWarning)
         return sys.opacity_distance(mask, region=region, **options)
+
+
+@contextmanager
+def counted_time():
+    """Let each look at the clock take a second, so that a time limit is an amount of work on any machine.
+
+    It yields the function that reads that clock.
+    """
+    readings = itertools.count()
+    clock = mock.NonCallableMock(spec=["monotonic"], monotonic=lambda: float(next(readings)))
+    with mock.patch("control_opacity.problem.problem.time", clock), mock.patch("control_opacity.progress.time", clock):
+        yield clock.monotonic
+
+
+def solve_within(looks, *arguments, **options):
+    """The same as `solve`, with a time limit of so many looks at the clock. A small plant takes a few hundred."""
+    with counted_time():
+        return solve(*arguments, time_limit=looks, **options)
 
 
 def with_matrix(sys, S):

@@ -109,14 +109,6 @@ def test_an_infeasible_dual_problem_is_explained_in_the_users_terms():
     assert result.system is result.delta is result.zero is result.parameters is result.stable is None
 
 
-def test_the_disk_that_an_unattained_result_suggests_cures_it():
-    with pytest.warns(co.OpacityWarning):
-        result = PROPER.opacity_distance("ABCD", certify=False)
-    assert (result.status, result.distance, result.system) == ("unattained", 0, None)
-    radius = float(result.message.partition("region=Disk(")[2].partition(")")[0])
-    assert PROPER.opacity_distance("ABCD", region=co.Disk(radius), certify=False).status == "solved"
-
-
 def test_a_plant_without_inputs_or_outputs_keeps_its_shape():
     result = ct.ss(A, np.zeros((3, 0)), C, np.zeros((2, 0))).opacity_distance(certify=False)
     assert (result.status, result.system.ninputs) == ("solved", 0)

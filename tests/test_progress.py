@@ -47,7 +47,9 @@ def test_the_option_turns_the_bar_off(stderr):
 
 
 @pytest.mark.parametrize("limit", [60, None, 0])
-@pytest.mark.parametrize(("distance", "text"), [(2.0, "distance 2, gap 25%"), (np.inf, "no perturbation found yet")])
+@pytest.mark.parametrize(
+    ("distance", "text"), [(2.0, "1.5 <= distance <= 2, gap 25%"), (np.inf, "no perturbation found yet")]
+)
 def test_the_bar_says_how_the_work_stands(stderr, limit, distance, text):
     stream = stderr()
     with progress.running_clock(limit, True) as clock:

@@ -130,7 +130,9 @@ def test_a_long_list_of_changes_is_cut():
 def test_small_changes_get_more_digits_and_those_below_rounding_are_left_out(result):
     delta = np.zeros((5, 4))
     delta[0, :2] = 1e-9, 1e-30
-    assert str(dataclasses.replace(result, delta=delta)).endswith("entries:\n  A[level, level]  0.74 -> 0.739999999")
+    assert str(dataclasses.replace(result, delta=delta, _changed=None)).endswith(
+        "entries:\n  A[level, level]  0.74 -> 0.739999999"
+    )
 
 
 def test_repeated_labels_print_as_positions():

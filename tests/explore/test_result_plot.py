@@ -81,7 +81,10 @@ def test_no_change_is_drawn_and_no_answer_is_refused():
 
 
 def left_panel(result, **options):
-    plot = plot_result(result._plant, result.delta, result.zero, "", result.stable, result.bounded_input, **options)
+    before, none = result._plant, np.zeros(0, complex)
+    plot = plot_result(
+        before, result.delta, before.perturbed(result.delta), (none, none), None, "", True, True, **options
+    )
     plot.figure.canvas.draw()
     return plot.axes[0, 0]
 

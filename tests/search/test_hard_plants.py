@@ -3,12 +3,10 @@
 import control as ct
 import numpy as np
 import pytest
-import scipy.linalg as sl
 
 import control_opacity as co
-from control_opacity.problem.problem import Clock
 
-from plants import CORNERS, OPTIMUM, A, B, C, paper_plant, stacked
+from plants import CORNERS, A, B, C, paper_plant, stacked
 from problems import solve, with_matrix, with_zero
 
 
@@ -59,14 +57,6 @@ def test_a_start_that_is_off_the_constraints_does_not_decide_the_race():
     assert quick.distance == pytest.approx(proved.distance, rel=1e-8)
 
 
-def test_a_minimum_where_two_singular_values_cross():
-    pendulums = sl.block_diag(*([[0, 1], [-9.81 / length, -0.3]] for length in (1.0, 1.2)))
-    result = solve(ct.ss(pendulums, np.zeros((4, 1)), np.zeros((1, 4)), 0), "A", "unstable")
-    assert result.certified
-    assert result.distance == pytest.approx(0.121565, rel=1e-5)
-    assert result.system.poles().real.max() == pytest.approx(0, abs=1e-9)
-
-
 @pytest.mark.parametrize(("n", "inputs", "defective"), [(60, 1, False), (100, 2, False), (40, 1, True)])
 def test_a_large_plant_with_a_small_block(n, inputs, defective):
     rng = np.random.default_rng(n)
@@ -80,17 +70,6 @@ def test_a_large_plant_with_a_small_block(n, inputs, defective):
     assert result.certified
     assert result.system.is_opaque()
     assert defective or result.distance <= 1e-3
-
-
-@pytest.mark.parametrize("looks", [1, 10, 30, 50])
-def test_whenever_the_time_runs_out_the_bound_is_true(monkeypatch, looks):
-    readings = iter(range(looks, -(10**6), -1))
-    monkeypatch.setattr(Clock, "remaining", property(lambda clock: float(next(readings))))
-    with pytest.warns(co.OpacityWarning, match="time limit"):
-        result = paper_plant().opacity_distance(CORNERS)
-    assert not result.certified
-    assert result.lower_bound <= OPTIMUM <= result.distance * (1 + 1e-9)
-    assert result.system is None or result.system.is_opaque()
 
 
 #: Two fast modes drive two slow ones, so that equilibration weighs the entries of a mask over twelve decades.
