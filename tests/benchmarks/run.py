@@ -1,6 +1,7 @@
 """Run the benchmark, and print the tables of docs/performance.rst as reStructuredText."""
 
 import argparse
+import importlib
 import os
 import sys
 import warnings
@@ -13,22 +14,25 @@ os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
 sys.path.append(str(Path(__file__).resolve().parents[1]))  # for plants.py
 
 
+SECTIONS = ("bounds", "speed", "scaling", "comparison")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", metavar="section", help=f"any of {', '.join(SECTIONS)}; by default all")
     parser.add_argument("--quick", action="store_true", help="run a few small cases, in seconds")
-    quick = parser.parse_args().quick
+    arguments = parser.parse_args()
+    if unknown := set(arguments.sections) - set(SECTIONS):
+        parser.error(f"unknown section {unknown.pop()!r}; choose from {', '.join(SECTIONS)}")
 
-    import comparison
     import machine
-    import scaling
-    import speed
 
     from control_opacity import OpacityWarning
 
     warnings.simplefilter("ignore", OpacityWarning)
     print(machine.table(), flush=True)
-    for part in (speed, comparison, scaling):
-        print(f"\n{part.table(quick)}", flush=True)
+    for section in arguments.sections or SECTIONS:
+        print(f"\n{importlib.import_module(section).table(arguments.quick)}", flush=True)
 
 
 if __name__ == "__main__":
