@@ -130,7 +130,7 @@ def _infeasible(problem: Problem, verdict: Verdict, words: _Words) -> str:
         within = " within their bounds" * (verdict.cause == "bounds")
         cure = "Widen the bounds, or let" if within else "Let"
         cause = f"No values of the parameters{within} give the plant a zero{_in_region(problem)}."
-        return f"{cause} {cure} more change{widen}."
+        return f"{cause} {cure} more parameters change{widen}."
     sensors = ~problem.structure.E[n:].any(1) & ~S[n:, n:].any(1)  # outputs that read the state alone, for good
     if sensors.sum() >= n and independent_columns(S[n:, :n][sensors])[1] == n:
         part = words.C if sensors.all() else f"A set of {words.row}s of {words.C}"

@@ -95,6 +95,8 @@ def below(problem: Problem, known: Verdict, level: float, prove: bool) -> Verdic
     scaled, fixed = Scaled.of(problem), FixedRows(problem)
     start = known if known.distance <= level else replace(NOTHING, distance=level)
     with np.errstate(all="ignore"):
+        if known.distance and (limit := vanishing(problem)):
+            return limit
         points = _exact_points(scaled, fixed)
         best = searcher(scaled, start, points)
         if not prove:
@@ -117,7 +119,9 @@ def _exact_points(scaled: Scaled, fixed: FixedRows) -> Array | None:
     cheap = problem.n < LARGE and not problem.structure.E.any(1).all()
     if problem.region.point is not None or problem.model is not None or (scaled.fixed.everywhere and not cheap):
         return None
-    return None if fixed.points is None else fixed.points / scaled.unit
+    if fixed.points is None or (scaled.fixed.everywhere and not len(fixed.points)):  # some may hold to rounding
+        return None
+    return fixed.points / scaled.unit
 
 
 def _judge(scaled: Scaled, method: str, answer: Any) -> Verdict:

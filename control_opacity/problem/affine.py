@@ -176,7 +176,8 @@ def affine_layout(mask: Affine, shape: tuple[int, ...], W: Array | None = None, 
     if rotate and entries.is_rectangle:  # as the support of every whole E @ X @ G is
         _, left = _orthonormal(basis.transpose(0, 2, 1).reshape(-1, basis.shape[1]), rescale=False)
         _, right = _orthonormal(basis.reshape(-1, basis.shape[2]), rescale=False)
-        if len(left) * len(right) == len(basis):
+        missed = abs(left.T @ (left @ basis @ right.T) @ right - basis)  # a small entry can be all of a rank
+        if len(left) * len(right) == len(basis) and (missed <= 10 * CANCELLATION * abs(basis).sum(0)).all():
             whole = np.ones((len(left), len(right)), bool)
             rectangle = Structure(entries.E @ left.T, right @ entries.G, whole, hull=entries)
             return Layout(rectangle, lambda X: coefficients(left.T @ X @ right))

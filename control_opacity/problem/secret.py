@@ -45,7 +45,7 @@ class Secret:
     @cached_property
     def sides(self) -> tuple[Array, Array]:
         """Rows for which the share is reached exactly where ``|first @ x| <= |second @ x|``."""
-        return self.share * self.outside, np.sqrt(1 - self.share**2) * self.inside
+        return self.share * self.outside, np.sqrt((1 - self.share) * (1 + self.share)) * self.inside
 
     def in_units(self, scales: Array) -> Secret:
         """Return the same secret for the states ``x / scales``."""

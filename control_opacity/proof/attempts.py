@@ -1,4 +1,4 @@
-"""The ways in which a stack of cells is tried, from the cheapest to the dearest. Only `excluded` sets a bound."""
+"""The ways in which a stack of cells is tried, from the cheapest to the dearest. A level is kept if `excluded` passes."""
 
 from __future__ import annotations
 
@@ -71,6 +71,7 @@ class Attempts:
             self._attempt(hopeful & (cells.bound < level) & ~cells.lifted, level, share)
         if len(forms.tables) > 1:
             wanted = (cells.lifted | (hopeful & (self._balance < COMFORTABLE))) & (cells.centre.imag != 0)
+            wanted &= ~cells.outside  # there X carries powers of 1 / s, and is not real
             wanted &= (cells.bound < level) & bool(self._kernel.size)
             cells.weights[wanted & ~cells.lifted] = forms.lift(cells.weights[wanted & ~cells.lifted])
             cells.lifted[wanted] = True

@@ -176,7 +176,8 @@ class _Proof:
                 parts = joined([take(parts, parts.outside), take(parts, ~parts.outside).split(self.region)])
         if (self.examiner.work > RUNG_RATIO * self.rung[1] and bound >= self.rung[0]) or self.rung[0] >= level:
             self.rung = bound + RUNG_SHARE * (level - bound), self.examiner.work
-        if not bound and self.examiner.work > SOMETHING[0] * FIRST_TURN and self.examiner.size >= LARGE:
+        slow = self.examiner.work > SOMETHING[0] * FIRST_TURN and self.examiner.size >= LARGE and not self.linear
+        if slow and not bound:
             self.examiner.examine(parts, [SOMETHING[1] * level])
             parts.guess[:] /= SOMETHING[1]
         else:

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .._typing import Array
-from ..linalg.stacks import EPS, SMALLEST, TINY, adjoint, length
+from ..linalg.stacks import EPS, SMALLEST, adjoint, length
 from .forms import Mix, Table
 from .frames import Frames
 
@@ -59,12 +59,12 @@ def excluded(frames: Frames, mix: Mix, table: Table, y: Array, Q: Array, edge: A
     channels, error = root * mix(signals, lifted), root * mix.spread(error + SMALLEST, lifted)
     loss += (slip := length(error, (1, 2))) * (2 * length(channels, (1, 2)) + slip)
 
-    squares.insert(0, ((plus - minus) / (plus + minus + TINY), channels))
+    squares.insert(0, ((plus - minus) / np.where(plus + minus > 0, plus + minus, 1), channels))
     rows = np.concatenate([part for _, part in squares], 1)
     signs = np.hstack([np.broadcast_to(sign, part.shape[:2]) for sign, part in squares])
     # Forming the sum, and a Cholesky factorisation that runs to its end, each err by a share of this trace.
     trace = (1 + abs(frames.depth)) * length(rows, (1, 2)) ** 2
-    loss += rounding(2 * (rows.shape[1] + rows.shape[2] + y.shape[1])) * trace
+    loss += rounding(2 * (rows.shape[1] + rows.shape[2] + y.shape[1])) * trace + SMALLEST
     form = adjoint(rows) @ (signs[..., None] * rows) - 1.01 * loss[:, None, None] * np.eye(T.shape[2])
     valid = table.admits(y) & np.isfinite(form).all((1, 2))
     factor = lapack.zpotrf if np.iscomplexobj(form) else lapack.dpotrf

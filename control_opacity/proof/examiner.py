@@ -49,11 +49,13 @@ class Examiner:
         coarse = self.large is None and relaxation.n >= LARGE and relaxation.values is None
         self.screen = Screen(relaxation, region, stop) if coarse and Screen.suits(relaxation) else None
         self._poles = np.zeros(0) if modes is None else modes.poles
-        self.step_work = 2 * self.cell_work
+        self.step_work, self._clipped_at = 2 * self.cell_work, np.inf
 
     def examine(self, cells: Cells, levels: list[float], share: float = ROUGH) -> None:
         """Raise the bound of each cell to the first of some falling levels that can be proved, in place."""
         if (values := self.relaxation.values) is not None:
+            assert levels[0] <= self._clipped_at  # what was cut off a box is gone for good
+            self._clipped_at = levels[0]
             cells.box[:] = values.clipped(cells.box, levels[0])
             cells.bound[cells.empty] = levels[0]
         cells.guess[:], cells.side[:] = np.inf, -1

@@ -101,6 +101,8 @@ class FixedRows:
         )
         cause: Cause = "fixed_rows"
         while True:
+            if not kernel.ncols():
+                return cause
             values = exact.entries(signals * kernel).reshape(-1, degree, kernel.ncols())
             active = (values != 0).any((1, 2))
             if not active[:n].any():

@@ -1,7 +1,8 @@
 """Coarse tests for a large plant with a dense mask, at the cost of a few Cholesky factorisations for each cell.
 
-Where each w acts in one equation of its own, equation i reads ``(M k)[i] = d x[i] + e[i] w[i]``, with the pencil M
-at the centre. Let ``beta = e^2 / L``, so that the family of weights bounds ``sum(|e w|^2 / beta)`` by the z.
+Where no equation holds more than one w, equation i reads ``(M k)[i] = d x[i] + e[i] w[i]``, with the pencil M
+at the centre. Let ``beta = e^2 / L``, times the number of equations that this w acts in, so that the family of
+weights bounds ``sum(|e w|^2 / beta)`` by the z.
 
 - On a disk: by Cauchy's inequality, ``sum(|M k|^2 / (alpha + beta))`` is at most that bound and
   ``radius^2 sum(|x|^2 / alpha)``, for any positive alpha.
@@ -40,12 +41,13 @@ class Screen:
         (q, r), self.n, self._table = relaxation.links.shape, relaxation.n, relaxation.forms.tables[0]
         self._S, self._region, self._stop, self.count = relaxation.K[:, :-q], region, stop, 0
         family = relaxation.forms.secret_weight
-        self._squares, self._on_w = relaxation.K[:, -q:] ** 2, self._table.plus[:family, :q]
+        E = relaxation.K[:, -q:]
+        self._squares, self._on_w = E**2 * np.count_nonzero(E, 0), self._table.plus[:family, :q]
         self._felt = self._table.minus[:family, q : q + r] @ relaxation.out[q : q + r, :-q] ** 2
 
     @staticmethod
     def suits(relaxation: Relaxation) -> bool:
-        """Tell whether the data are exact, each w has an equation of its own and each z reads one unknown."""
+        """Tell whether the data are exact, each equation holds one w and each z reads one unknown."""
         (q, r), K = relaxation.links.shape, relaxation.K
         single = all((np.count_nonzero(M, 1) <= 1).all() for M in (K[:, -q:], relaxation.out[q : q + r]))
         return bool(single and K[: relaxation.n, -q:].any() and not relaxation.error.any())

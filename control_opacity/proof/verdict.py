@@ -11,6 +11,7 @@ from .._typing import Array
 from ..problem.problem import Verdict
 from ..problem.scaled import Scaled
 from .bound import Answers, dearest, lower_bound
+from .exact import Field
 from .infeasible import FixedRows
 
 CONTRADICTION = (
@@ -18,11 +19,16 @@ CONTRADICTION = (
     "The zero is so sensitive that the last digits of the entries decide the distance."
 )
 
+DEPENDENT = (
+    "Some inputs are dependent only to rounding, and were taken for dependent: the lower bound is for that plant. "
+    "Drop the input that repeats the others, or make it do so exactly."
+)
+
 
 def infeasible(fixed: FixedRows) -> Verdict | None:
-    """Return that verdict, if exact arithmetic shows it. Which entries a model moves is known only if it is affine."""
+    """Return that verdict, if exact arithmetic shows it. A model must be affine, with a slope in each parameter."""
     model = fixed.problem.model
-    cause = fixed.forbid() if model is None or model.affine else None
+    cause = fixed.forbid() if model is None or (model.affine and model.secants.any((1, 2)).all()) else None
     return None if cause is None else Verdict("infeasible", lower_bound=np.inf, cause=cause)
 
 
@@ -38,5 +44,11 @@ def bounded(
     if best.cost == np.inf and (value == np.inf or value > dearest(scaled.problem)):
         return Verdict("infeasible", lower_bound=np.inf, cause="fixed_rows" if value == np.inf else "bounds")
     # The bound is for the data as given, and an answer holds to their rounding. Nothing else can put it above one.
-    doubt = CONTRADICTION.format(bound) if best.cost < value < np.inf else ""
+    doubt = CONTRADICTION.format(bound) if best.cost < value < np.inf else DEPENDENT * _drops_a_live_input(scaled)
     return replace(verdict, lower_bound=min(bound, best.verdict.distance), gap=gap, doubt=doubt)
+
+
+def _drops_a_live_input(scaled: Scaled) -> bool:
+    problem = scaled.original
+    inputs, kept = np.vstack([problem.S, problem.structure.G])[:, problem.n :], len(scaled.kept) - problem.n
+    return bool(kept < inputs.shape[1] and Field(inputs).matrix(inputs).rank() > kept)

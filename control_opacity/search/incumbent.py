@@ -26,6 +26,7 @@ from .starts import careful_starts, fit
 
 #: In an unbounded region, a zero within this many times the size of A is near. A far one is taken only if it is
 #: strictly better, and is followed as far as the horizon, beyond which the norm changes by about its accuracy.
+#: A plant whose own zeros are that far out gets a horizon beyond them.
 NEAR, HORIZON = 1e2, 1e8
 
 #: The seeds of the far search, in units of the near radius.
@@ -71,11 +72,13 @@ class Incumbent:
         self.points = only_points(scaled, points)
         self._unbounded = self.points is None and region.radius == np.inf
         self._radius = NEAR * abs(region.corners).max(initial=1)
+        self._far_zeros = np.zeros(0) if zeros is None else zeros[(abs(zeros) > HORIZON / NEAR) & (zeros.imag >= 0)]
         self.near, self._far = problem, replace(problem)
         if self._unbounded:
+            reach = max(self._radius, abs(self._far_zeros).max(initial=0) / NEAR)
             hole = Boundary.disk(self._radius / 2).flipped()
             self.near = replace(problem, region=region.within(self._radius))
-            far = Region((*region.boundaries, hole), region.real).within(HORIZON / NEAR * self._radius)
+            far = Region((*region.boundaries, hole), region.real).within(HORIZON / NEAR * reach)
             self._far = replace(problem, region=far)
 
     @property
@@ -95,7 +98,8 @@ class Incumbent:
 
     def start(self, effort: float = 1) -> None:
         """Search from the usual seeds, and harder if that finds nothing."""
-        far = self._radius * FAR_SEEDS[self._far.region.contains(self._radius * FAR_SEEDS)] + 0j
+        far = np.append(self._radius * FAR_SEEDS + 0j, self._far_zeros)
+        far = far[self._far.region.contains(far)]
         if self.near.n >= LARGE:  # there the search may not end in time
             self._attempt(self._switch_off)
         self._attempt(self._search, self.seeds, far, effort)
@@ -112,9 +116,8 @@ class Incumbent:
 
     def _several(self) -> bool:
         zeros = self.scaled.fixed.zeros
-        return self.cost == np.inf or bool(
-            (abs(self.seeds[:, None] - zeros) < 0.1 * (1e-3 + abs(zeros))).sum(1).max() != 1
-        )
+        counts = (abs(self.seeds[:, None] - zeros) < 0.1 * (1e-3 + abs(zeros))).sum(1)
+        return self.cost == np.inf or bool(counts.max(initial=0) != 1)
 
     def explore(self, points: Array, theta: Array | None = None) -> None:
         """Search from these zeros."""
@@ -200,6 +203,8 @@ class Incumbent:
         scaled = self.scaled
         if (size := input_size(scaled, verdict)) > NEARLY_DEAD and problem.structure.G[:, problem.n :].any():
             if size > DEAD / STRIDE**2:
+                if verdict.distance * (1 + SNAP) < self._with_state_times(verdict, 1 / STRIDE).distance < np.inf:
+                    return verdict  # a minimum, however large its input
                 return on_the_way(scaled, self._with_state_times(verdict, size**0.5), verdict)
             way = on_the_way(scaled, verdict, self._with_state_times(verdict, size / DEAD))
             if way.status == "unattained":
