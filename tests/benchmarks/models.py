@@ -44,7 +44,7 @@ def chain_model(count, seed, spread, pushed, measured):
     def model(**values):
         k, m = (np.array([values.get(name, part[name]) for name in part]) for part in (springs, masses))
         K = stretch.T @ np.diag(k) @ stretch
-        return _second_order(m, 0.1 * np.eye(count) + 0.02 * K, K, measured, pushed)
+        return _second_order(m, 0.2 * np.diag(m), K, measured, pushed)
 
     return model, springs, masses
 
