@@ -38,6 +38,9 @@ BATCH_WORK = 4e7
 #: The work of a relaxation's first turn.
 FIRST_TURN = 8 * BATCH_WORK
 
+#: Boxes of single entries get no more work than this: their pattern has a bound of its own, and they multiply.
+BOX_WORK = 4 * FIRST_TURN
+
 #: A lower level closes this share of the gap. The next is tried once it is proved, and the work has grown so much.
 RUNG_SHARE, RUNG_RATIO = 0.6, 1.5
 
@@ -81,18 +84,22 @@ def lower_bound(scaled: Scaled, points: Array | None, best: Answers, stop: Calla
         ceiling = min(1.001 * dearest(scaled.problem), PROVED_REACH / scaled.gain, best.cost)
     # No one relaxation is the best for every plant, so they take turns, each twice as long as its last.
     waiting, proofs, bound, turn = relaxations(scaled.problem, ceiling), deque[_Proof](), Bound(0.0, "test"), FIRST_TURN
+    untied = scaled.problem.structure.basis is None
     while bound.value < (1 - scaled.problem.rtol) * best.cost:
         if stop():
             return Bound(bound.value, "time")
         if (relaxation := next(waiting, False)) is None:
             return Bound(ceiling, "test")
         if isinstance(relaxation, Relaxation):
-            proofs.appendleft(_Proof(scaled, relaxation, points, best, ceiling, stop))
+            proof = _Proof(scaled, relaxation, points, best, ceiling, stop)
+            if relaxation.shortcut and not proof.is_sharp_at(best.verdict.zero, scaled.unit):
+                continue
+            proofs.appendleft(proof)
         if not proofs:
             break
         value, gap = (proof := proofs.popleft()).run(bound.value, max(proof.examiner.work, turn))
         bound = Bound(max(value, bound.value), "memory" if "memory" in (gap, bound.gap) else "test")
-        if gap == "time":
+        if gap == "time" and not (proof.linear and untied and proof.examiner.work > BOX_WORK):
             proofs.append(proof)
         elif proof.linear and gap == "test":  # no other does better
             break
@@ -160,6 +167,13 @@ class _Proof:
             self._look_at_the_lowest()
         return Bound(self.queue.bound, "time")
 
+    def is_sharp_at(self, zero: complex | None, unit: float) -> bool:
+        """Tell whether the test reaches the level at the zero of an answer, if there is one."""
+        if zero is None or not len(self.queue.open.bound):
+            return False
+        first = take(self.queue.open, np.arange(1))
+        return self._reaches(first._replace(centre=np.array([zero / unit]), half=np.ones(1)))
+
     def _stopped(self) -> bool:
         self.problem.clock.report(self.best.cost, max(self.queue.bound, self.floor))
         return self.stop()
@@ -202,9 +216,8 @@ class _Proof:
         reachable = not due or self._reaches(point)
         if due:
             self.probed = point.centre[0], work + 4 * max(BATCH_WORK, 30 * self.examiner.cell_work)
-        if work > SEARCH_RATIO[reachable] * max(
-            self.searched, reachable * max(FIRST_TURN, 300 * self.examiner.cell_work)
-        ):
+        calm = bool(reachable and (self.linear or point.guess[0] > (1 - LOOSENESS) * self.level))
+        if work > SEARCH_RATIO[calm] * max(self.searched, reachable * max(FIRST_TURN, 300 * self.examiner.cell_work)):
             self._search(lowest)
             reachable = reachable or self._reaches(point)
         fall = 1.0

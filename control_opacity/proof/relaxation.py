@@ -43,6 +43,8 @@ class Relaxation:
         The parameters, if they are branched on.
     owner : ndarray or None
         The parameter of each w, where ``w = theta z``.
+    shortcut : bool
+        Whether a later one is never weaker, so that this is worth its time only if it is sharp.
     """
 
     K: Array
@@ -53,6 +55,7 @@ class Relaxation:
     forms: PatternForms
     values: Values | None = None
     owner: Array | None = None
+    shortcut: bool = False
 
     def frames(self, centres: Array, radius: Array) -> Frames:
         """Return the whole pencil on some disks. The rounding of the shift is that of a product with it."""
@@ -75,6 +78,8 @@ def relaxations(problem: Problem, ceiling: float) -> Iterator[Relaxation | None]
     if not structure.named:
         whole = _relaxation(problem, structure.E, structure.G, structure.pattern)
         whole = replace(whole, forms=PatternForms(structure.reach, problem.norm, whole.forms.secret))
+        if problem.n < LARGE and problem.norm == 2 and structure.weights is None and not structure.pattern.all():
+            yield replace(whole, forms=replace(whole.forms, W=np.ones(whole.links.shape)), shortcut=True)
         modal = problem.n >= LARGE and structure.size <= problem.n  # that form is worth more than pinned unknowns
         rest = whole if modal else _reduced(whole, np.ones(len(whole.K), bool), _pinned(problem, ceiling))
         if rest is not None and (blind := _without_inputs(rest)) is not None:
