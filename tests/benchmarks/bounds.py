@@ -7,9 +7,9 @@ from rst import figure, share, simple_table
 from timing import measured
 
 #: The seconds allowed for one call. It is repeated with a shorter limit only if it took longer than that.
-TIME_LIMITS = (0.5, 2, 8)
+TIME_LIMITS = (0.5, 2, 6)
 
-SMALL, LARGER = (8, 16, 30), (100,)
+SMALL, LARGER = (10, 30), (100,)
 
 MASKS = {
     "3 x 3 block": lambda n: ("A", slice(n - 3, n), slice(n - 3, n)),
