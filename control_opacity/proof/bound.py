@@ -203,7 +203,9 @@ class _Proof:
         cells, work = self.queue.open, self.examiner.work
         order = cells.guess.argsort(kind="stable")
         if self.linear:
-            stuck = cells.finest & (np.ptp(cells.box, axis=1).max(1) < 1e-3 * self.gap * self.level)
+            stuck = cells.finest & (
+                (cells.side < 0) | (np.ptp(cells.box, axis=1).max(1) < 1e-3 * self.gap * self.level)
+            )
             order = np.append(order[stuck[order]], order)
         else:
             stuck = cells.finest
@@ -211,7 +213,7 @@ class _Proof:
         if not len(order):
             return
         lowest, point = take(cells, order[:LOWEST]), take(cells, order[:1])
-        suspect = not self.linear and (point.guess[0] < self.level or work > self.probed[1])
+        suspect = not self.linear and work > FIRST_TURN / 2 and (point.guess[0] < self.level or work > self.probed[1])
         due = stuck[order[0]] or (suspect and point.centre[0] != self.probed[0])
         reachable = not due or self._reaches(point)
         if due:

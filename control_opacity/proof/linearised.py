@@ -57,10 +57,8 @@ def enclose(frames: Frames, centre: Array, half: Array, profile: Array) -> Enclo
     M, c = np.concatenate([frames.K, w - centre[..., None] * z], 1), abs(centre)[..., None]
     # |f| <= (error + change) |[k; z]|, where the error includes the rounding of M and of products with it.
     error, change = np.zeros((2, count, rows + q, size + q))
-    change[:, :n, :size], change[:, rows:, size:] = (
-        frames.radius[:, None, None] * abs(frames.right),
-        half[..., None] * np.eye(q),
-    )
+    change[:, :n, :size] = frames.radius[:, None, None] * abs(frames.right)
+    change[:, rows:, size:] = half[..., None] * np.eye(q)
     sizes = np.concatenate([abs(frames.K), abs(w) + (c + half[..., None]) * abs(z)], 1) + change[..., :size]
     error[..., :size] = rounding(2 * (rows + q)) * sizes
     error[..., :size] += np.concatenate([frames.error, w_error + (c + half[..., None]) * z_error], 1)
@@ -81,9 +79,8 @@ def enclose(frames: Frames, centre: Array, half: Array, profile: Array) -> Enclo
     loop[..., :size] += abs(out) @ defect
     # A positive spread that this reproduces with room to spare shows that g k is not 0, and holds once it is 1.
     own = rounding(size) * times(abs(out), abs(v)) + EPS * times(abs(out), profile) + SMALLEST
-    spread = np.linalg.solve(np.eye(size + q) - 1.01 * loop, (1.01 * (times(loop, abs(middle)) + own))[..., None])[
-        ..., 0
-    ]
+    first = 1.01 * (times(loop, abs(middle)) + own)
+    spread = np.linalg.solve(np.eye(size + q) - 1.01 * loop, first[..., None])[..., 0]
     spread = 1.01 * (times(loop, abs(middle) + abs(spread)) + own)
     valid = (1.001 * (times(loop, abs(middle) + spread) + own) < spread).all(1)
 
@@ -93,20 +90,8 @@ def enclose(frames: Frames, centre: Array, half: Array, profile: Array) -> Enclo
     rest += rounding(rows + q) * abs(image) * times(abs(gauge), whole[:, :size])
     for _ in range(3 * (not valid.all())):  # without an enclosure, the sizes are those that grow fastest
         whole = np.where(valid[:, None], whole, times(loop, whole / whole.max(1, keepdims=True)))
-    moved = times(frames.right, v)
-    return Enclosure(
-        valid,
-        middle,
-        spread,
-        M - image[..., None] * gauge,
-        image,
-        moved,
-        rest,
-        left[:, rank:],
-        gain,
-        times(change, whole),
-        loop,
-    )
+    others, moved, push = M - image[..., None] * gauge, times(frames.right, v), times(change, whole)
+    return Enclosure(valid, middle, spread, others, image, moved, rest, left[:, rank:], gain, push, loop)
 
 
 class Linearised:
@@ -132,9 +117,8 @@ class Linearised:
         linear, theta = self.values.support(by_theta.real, box, level)
         on_edge = depth * by_d.real + np.sqrt((1 - depth) * (1 + depth)) * abs(by_d.imag)
         linear += np.where(by_d.real > depth * abs(by_d), on_edge, abs(by_d)) + 1e-7 * abs(by_d)
-        rest = (abs(y) * known.rest).sum(1) + (
-            abs(y[:, None] @ known.others)[:, 0] * (abs(known.middle) + known.spread)[:, : self._size]
-        ).sum(1)
+        sizes = (abs(known.middle) + known.spread)[:, : self._size]
+        rest = (abs(y) * known.rest).sum(1) + (abs(y[:, None] @ known.others)[:, 0] * sizes).sum(1)
         return ((y * known.image).sum(1) + (by_theta * self._centre).sum(1)).real - linear - 1.001 * rest, theta
 
     def run(self, levels: list[float], secret: tuple[int, int]) -> None:
@@ -185,25 +169,22 @@ class Linearised:
         cells, known, rows, half = self.cells, self.known, self._rows, self._half
         by_theta, by_d = (abs(part[:, 0]) for part in self._slopes(y[:, None]))
         felt = np.concatenate([0 * known.spread[:, : self._size], abs(y[:, rows:]) * (half @ self._members.T)], 1)
-        felt[:, : self._size] = (abs(y[:, None, : known.moved.shape[1]]) @ abs(self.frames.right))[
-            :, 0
-        ] * self.frames.radius[:, None]
+        by_state = abs(y[:, None, : known.moved.shape[1]]) @ abs(self.frames.right)
+        felt[:, : self._size] = by_state[:, 0] * self.frames.radius[:, None]
         felt, valid = felt[:, None], known.valid[:, None, None]
         through = np.where(valid, felt, 1.0)
         for _ in range(3):
             through = through @ known.loop + valid * felt
         blame = (through @ known.gain)[:, 0] * known.push + known.valid[:, None] * abs(y) * known.rest
         linear = LINEAR_SHARE * known.valid[:, None] * np.column_stack([by_d, by_theta * half])
-        blame = np.nan_to_num(
-            np.column_stack([blame[:, :rows].sum(1) * ~cells.finest, blame[:, rows:] @ self._members]) + linear
-        )
+        blame = np.nan_to_num(np.column_stack([blame[:, :rows].sum(1), blame[:, rows:] @ self._members]) + linear)
+        blame[:, 0] *= ~cells.finest
         cells.side[:] = blame.argmax(1) - 1
         cost = [length(self._centre), abs(self._centre).max(1)][self.values.problem.norm == "max"]
         miss = abs((y * known.image).sum(1).real) / (length(by_theta) + TINY)
         cells.guess[:] = np.where(known.valid, cost + miss + length(half), np.inf)
         if cells.profile.shape[1] == self._size and not cells.outside.any():
-            sizes = abs(known.middle) + np.fmin(
-                times(known.loop, abs(known.middle)), abs(known.middle).max(1, keepdims=True)
-            )
+            sizes = abs(known.middle)
+            sizes = sizes + np.fmin(times(known.loop, sizes), sizes.max(1, keepdims=True))
             sizes = sizes[:, : self._size] / sizes[:, : self._size].max(1, keepdims=True)
             cells.profile[:] = np.clip(np.fmax(sizes / SMALL, 0.03 * cells.profile), 1e-100, 1)

@@ -33,8 +33,11 @@ CALLS = 8
 #: With this balance, better weights would gain little.
 COMFORTABLE = 0.3
 
-#: The golden sections for the ratio of real to imaginary parts, and the slope that makes a plateau yield the largest.
-SECTIONS, TILT = 14, 1e-9
+#: The golden sections for the ratio of real to imaginary parts. A balance this near to 0 gets as many again.
+SECTIONS, NEARLY = 14, 1e-3
+
+#: The relative and the absolute slope that make a plateau yield the largest ratio, which is the least sensitive.
+TILT = 0.02, 1e-9
 
 
 class Spectrum(NamedTuple):
@@ -83,10 +86,13 @@ def best_scaling(channels: Array, moved: Array, table: Table, y: Array, count: i
         ratio = np.exp(log_ratio)[:, None]
         scale = (ratio * (1 - shares) + shares + noise) ** -0.5
         form = (ratio[..., None] * forms[0] + forms[1] - loss) * scale[..., None] * scale[:, None]
-        return np.linalg.eigvalsh(form)[:, 1] + TILT * log_ratio
+        value = np.linalg.eigvalsh(form)[:, 1]
+        return value * np.exp(TILT[0] * log_ratio * (value > 0)) + TILT[1] * log_ratio
 
     least = np.log(noise.min(1)) - 2
-    log_ratio, balance = maximise(second, np.minimum(least, -2), np.full(len(y), 6.0), SECTIONS)
+    log_ratio, balance = maximise(second, np.minimum(least, -2), np.full(len(y), 14.0), SECTIONS)
+    if ((balance > -NEARLY) & (balance < 0)).any():  # the maximum may be a kink
+        log_ratio, balance = maximise(second, log_ratio - 0.1, log_ratio + 0.1, SECTIONS)
     y = np.exp(log_ratio)[:, None] * parts[0] + parts[1]
     return y / y.max(1, keepdims=True), balance
 
