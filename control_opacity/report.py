@@ -73,7 +73,7 @@ def headline(result: Summary) -> str:
 def _facts(result: Summary) -> list[tuple[str, str]]:
     if result.certified:
         proof = "certified"
-    elif result.distance < np.inf:
+    elif result.lower_bound > 0 and result.distance < np.inf:
         proof = f"not certified: a gap of {100 * (1 - result.lower_bound / result.distance):.3g}%"
     else:
         proof = "not certified"
@@ -124,7 +124,7 @@ def _step(old: float, new: float) -> tuple[str, str]:
 
 def _percent(old: float, new: float) -> str:
     """Return a change in percent of the old value, so that -100% means that it vanishes."""
-    return f"{100 * (new - old) / old + 0.0:+.4g}%" if old else ""
+    return f"{100 * (new - old) / old:+.4g}%" if old and new != old else ""
 
 
 def _introduction(fallback: Summary) -> str:

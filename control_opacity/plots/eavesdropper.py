@@ -8,6 +8,7 @@ import control as ct
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator
 
 from .._typing import Array
 from .axes import BESIDE, checked_axes, control_style, literal_legend, new_axes, note_style
@@ -17,6 +18,9 @@ MOST_STATES = 6
 
 #: A panel spans at least this ratio, so that a constant error shows no rounding noise.
 NARROWEST = 10.0
+
+#: One that spans less than this has too few powers of ten to be read by them alone.
+FEW_DECADES = 100.0
 
 #: A curve that gets further than this ratio from its start runs away, and is followed only as far as the second.
 RUNAWAY, FOLLOWED = 1e8, 1e3
@@ -71,6 +75,9 @@ def _draw(ax: Axes, time: Array, error: Array, prior: Array, label: str) -> list
     ax.set_yscale("log", nonpositive="mask")
     ax.yaxis.set_minor_formatter("")
     ax.autoscale_view()
+    if (view := ax.get_ylim())[1] < FEW_DECADES * view[0]:
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        ax.yaxis.set_major_formatter("{x:g}")
     if not error.any():
         ax.text(0.5, 0.5, "known exactly", color=color, transform=ax.transAxes, ha="center", **note_style())
     return lines

@@ -34,6 +34,9 @@ STEPS, RUNS = 25, 3
 #: A parameter this near to a bound, or to its nominal value, is meant to be there.
 SNAP = 1e-9
 
+#: One whose effect is this small beside that of another plays no part.
+IDLE = 1e-5
+
 
 class _Failed(Exception):
     """The model failed at a trial, or the time ran out."""
@@ -184,7 +187,7 @@ class ParameterSearch:
                     if converged or not miss < 0.1 or self._cost(theta) > 1.5 * self.verdict.distance:
                         break
                 if miss < 1e-4 and self._cost(theta) < self.verdict.distance * (1 - EQUAL):
-                    self.verdict = min(self.verdict, self._finished(theta, s), key=lambda verdict: verdict.distance)
+                    self.verdict = min(self.verdict, self._tidy(theta, s), key=lambda verdict: verdict.distance)
             self.problem.clock.report(self.cost, 0.0)
 
     def _descend(self, theta: Array, s: complex) -> tuple[Array, complex, float, bool]:
@@ -231,6 +234,22 @@ class ParameterSearch:
         point = at(found.x)
         miss = length(whiten @ equations.values(point)) - equations.limits(point)[0].min(initial=0)
         return point[:-2], complex(point[-2], abs(point[-1])), float(miss), found.success
+
+    def _tidy(self, theta: Array, s: complex) -> Verdict:
+        """Finish an answer, if it can be without the parameters that play no part and with a zero of ordinary size."""
+        verdict = self._finished(theta, s)
+        if verdict.status != "solved":
+            return verdict
+        effects = length(_Equations(self, theta, s).slopes(np.append(theta, [s.real, s.imag]))[:, :-2].T)
+        changes = [(theta * (effects > IDLE * effects.max()), s)]
+        if abs(s) > NEAR / 10:  # where every s is a zero, the search drifts to its edge
+            changes.append((theta, complex(self.problem.region.nearest(-0.5))))
+        for values, zero in changes:
+            with suppress(_Failed, np.linalg.LinAlgError):
+                if zero != s or not np.array_equal(values, theta):
+                    other = self._finished(values, zero)
+                    verdict = other if other.distance <= verdict.distance * (1 + EQUAL) else verdict
+        return verdict
 
     def _finished(self, theta: Array, s: complex) -> Verdict:
         """Return the verdict on the user's plant at these values or, failing that, on one within its noise."""
