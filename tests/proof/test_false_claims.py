@@ -1,0 +1,70 @@
+"""Plants that tempt the core into a false claim, each beside the answer that refutes it."""
+
+import control as ct
+import numpy as np
+import pytest
+from proof.bench import KINDS, Known
+
+import control_opacity as co
+from control_opacity.proof import bound
+
+from problems import solve
+
+
+def test_aiming_low_for_a_while_loses_no_parameters(monkeypatch):
+    """A slow proof first tries a small share of its level, and a box that is clipped to that is clipped for good."""
+
+    def tanks(a, b):
+        return ct.ss([[-a, 0], [0, -b]], [[0], [0]], [[1, 1]], 0)
+
+    everything = bound.relaxations
+    monkeypatch.setattr(bound, "relaxations", lambda *given: filter(KINDS["linearised"], everything(*given)))
+    monkeypatch.setattr(bound, "SOMETHING", (-1, 0.01))
+    monkeypatch.setattr(bound, "LARGE", 0)
+    mask = co.Parameters(tanks, {"a": 1, "b": 3}, affine=True)
+    assert 0.5 < Known(tanks(1, 3), mask, -1.5, theta=np.array([0.5, -0.5]), norm="max").bound(1.5) <= 1
+
+
+def test_a_bound_that_takes_two_inputs_for_one_says_so():
+    """As given the inputs are independent, and clearing the small entry of C hides a state."""
+    sys = ct.ss([[-1, 0], [0, -2]], [[1, 1], [1, 1 + 2.0**-48]], [[1, 0], [0, 0.125], [0, 0]], 0)
+    with pytest.warns(co.OpacityWarning, match="rounding"):
+        sys.opacity_distance("C", region=co.Disk(1, 5))
+
+
+@pytest.mark.parametrize("unit", [1, 2.0**-24])
+def test_a_graded_affine_matrix_keeps_its_rank(unit):
+    M = np.array([[1, unit], [unit, 2 * unit**2], [0, 0]])
+    result = solve(ct.ss(-1, unit, [[2 * unit], [1]], [[3 * unit**2], [unit]]), co.Affine([M]))
+    assert result.lower_bound <= np.linalg.norm(M, 2)
+    np.testing.assert_allclose(result.delta, M, rtol=1e-9)
+
+
+@pytest.mark.parametrize("d", [1e-3, 1e-9, 1e-11])
+def test_a_far_minimum_is_not_a_limit(d):
+    """The cost is that of making C a multiple of D, and it grows without bound as the zero runs away."""
+    result = solve(ct.ss(-1, 1, [[1], [1]], [[d], [1.5 * d]]), "C", rtol=0.1)
+    assert (result.status, result.distance) == ("solved", pytest.approx(13**-0.5))
+
+
+@pytest.mark.parametrize("e", [2.0**-10, 2.0**-20, 2.0**-26])
+def test_a_minimum_with_a_large_input_is_not_a_limit(e):
+    """Cancelling the input costs sqrt(2) e, which is more."""
+    sys = ct.ss(-1, [[1, 1]], [[1], [2], [2]], [[1, 1], [1, 1 + e], [0, -e]])
+    result = solve(sys, ("D", [1, 2], 1), -2.0)
+    assert (result.status, result.distance) == ("solved", pytest.approx(1.8**0.5 * e, rel=1e-6))
+
+
+@pytest.mark.parametrize("k", [1e-15, 1e-18])
+def test_a_parameter_whose_slope_is_lost_in_rounding_may_still_do(k):
+    def model(k, a):
+        return ct.ss(-a, 1, [[1], [1 + k]], [[1], [2]])
+
+    assert model(1, 1).is_opaque()
+    result = solve(model(k, 1), co.Parameters(model, {"k": k, "a": 1}, affine=True), time_limit=0.5)
+    assert result.status != "infeasible"
+    assert result.lower_bound <= 1 / k
+
+
+def test_a_point_without_any_kernel_is_infeasible():
+    assert solve(ct.ss(-1, 1, [[1], [1], [0]], [[0], [0], [1]]), ("C", 0, 0), 2.0).status == "infeasible"

@@ -1,0 +1,41 @@
+"""Each inequality fails just above a known perturbation on every cell that holds its zero, and passes below."""
+
+import numpy as np
+import pytest
+from proof.bench import JUST_ABOVE
+from proof.controls import PAIRS, controls
+
+each_control = pytest.mark.parametrize("control", controls().values(), ids=controls())
+
+
+@each_control
+def test_no_cell_that_holds_the_zero_is_excluded(control):
+    known, examiner = control.known, control.known.examiner_of(control.kind)
+    for width in (0, 1e-3, 0.1) if control.kind == "linearised" else (0,):
+        cells = known.around(examiner, [0, 1e-6, 1e-3, 0.03, 0.3], width)
+        assert not known.proved(examiner, cells, JUST_ABOVE).any()
+
+
+@each_control
+def test_small_cells_are_excluded_at_a_lower_level(control):
+    known, examiner = control.known, control.known.examiner_of(control.kind)
+    assert known.proved(examiner, known.around(examiner, [1e-4], 0.05), control.below).all()
+
+
+def least_complex_rows(known, pattern):
+    """The Frobenius norm of each row of the least complex change of C."""
+    x, sys = known.v[:-1] / known.v[-1], known.sys
+    return abs(sys.C @ x + sys.D[:, 0]) / np.sqrt(pattern @ abs(x) ** 2)
+
+
+def test_the_complex_controls_need_the_forms_of_a_real_matrix():
+    known = controls()["spectral, whole block, near the axis"].known
+    assert np.linalg.norm(least_complex_rows(known, np.ones((3, 3)))) < 0.9 * known.cost
+    known = controls()["Frobenius, own form, complex"].known
+    assert np.linalg.norm(least_complex_rows(known, np.array(PAIRS["C"]))) < 0.9 * known.cost
+
+
+@pytest.mark.parametrize("name", ["Frobenius, own form, real", "Frobenius, own form, complex"])
+def test_the_frobenius_controls_need_their_own_form(name):
+    known = controls()[name].known
+    assert np.linalg.norm(known.problem.structure.matrix(known.theta), 2) < 0.93 * known.cost

@@ -1,0 +1,49 @@
+"""The proof alone against planted answers. In a whole call, a good search would hide a bound that is too high."""
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+from proof.bench import JUST_ABOVE, Known
+from properties.questions import planted
+from properties.runs import examples
+
+from control_opacity.problem.question import pose
+from control_opacity.proof.infeasible import FixedRows
+
+
+def known_answer(question):
+    """The planted answer in the package's coordinates."""
+    sys, delta = question.plant.system(), question.oriented(question.delta(question.change)).S
+    structure, theta = pose(sys, question.mask, **question.keywords).problem.structure, question.change
+    if question.form != "parameters":
+        matrices = structure.delta(np.eye(structure.size)).reshape(structure.size, -1)
+        sizes = abs(matrices).sum(0) + ~matrices.any(0)
+        theta = np.linalg.lstsq((matrices / sizes).T, delta.ravel() / sizes, rcond=1e-11)[0]
+    return Known(sys, question.mask, question.zero or 0, theta=theta, **question.keywords)
+
+
+@examples(40)
+@given(planted(exact_zero=True) | planted(secret=True))
+def test_no_relaxation_excludes_a_cell_that_holds_a_planted_zero(question):
+    known = known_answer(question)
+    for relaxation in known.relaxations(JUST_ABOVE):
+        assert relaxation is not None
+        examiner = known.examiner(relaxation)
+        cells = known.around(examiner, known.scaled.unit * np.array([0, 1e-7, 1e-3, 0.1]), 1e-2)
+        assert not known.proved(examiner, cells, JUST_ABOVE).any()
+        if known.zero and known.problem.region.point is None:
+            assert not known.proved(examiner, known.cells(examiner, [0], abs(known.zero), True), JUST_ABOVE).any()
+
+
+@examples(25)
+@given(planted() | planted(secret=True), st.sampled_from([1.05, 3]))
+def test_the_bound_stays_below_a_planted_answer_that_it_is_not_told_of(question, told):
+    assert known_answer(question).bound(told, steps=60) <= 1 + 1e-9
+
+
+@examples(60)
+@given(planted(exact_zero=True) | planted())
+def test_the_fixed_rows_allow_a_planted_zero(question):
+    fixed, s = FixedRows(pose(question.plant.system(), question.mask, **question.keywords).problem), question.zero
+    assert fixed.forbid() is None
+    assert fixed.points is None or s is None or abs(fixed.points - s).min() <= 1e-15 * abs(s)
