@@ -1,4 +1,4 @@
-"""The ways in which a stack of cells is tried, from the cheapest to the dearest. A level is kept if `excluded` passes."""
+"""The ways in which a stack of cells is tried, the cheapest first. A level is kept if `excluded` passes."""
 
 from __future__ import annotations
 
@@ -56,17 +56,10 @@ class Attempts:
         """Try the weights that the cells inherit, then better ones, then those of real X, then lower levels."""
         cells, level, forms = self.cells, levels[0], self.forms
         self._attempt(cells.bound < level, level, None)
-        hopeful = (
-            (self._change < HOPELESS)
-            & (cells.finest | cells.outside | (left_out <= MOST_LEFT_OUT))
-            & bool(self._kernel.size)
-        )
-        if self._kernel.shape[2] >= LARGE:  # better weights cost more than the parts, unless those would need them too
-            hopeful &= (
-                cells.finest
-                | cells.outside
-                | ((self._balance < COMFORTABLE / 4) & (self._change < (FAINT if left_out else 1)))
-            )
+        last, (_, signals, size) = cells.finest | cells.outside, self._kernel.shape
+        hopeful = (self._change < HOPELESS) & (last | (left_out <= MOST_LEFT_OUT)) & bool(self._kernel.size)
+        if max(size, signals / 3) >= LARGE:  # better weights cost more than the parts, unless those would need them too
+            hopeful &= last | ((self._balance < COMFORTABLE / 4) & (self._change < (FAINT if left_out else 1)))
         if len(forms.tables[0].plus) > 1:
             self._attempt(hopeful & (cells.bound < level) & ~cells.lifted, level, share)
         if len(forms.tables) > 1:

@@ -39,6 +39,7 @@ BATCH_WORK = 4e7
 FIRST_TURN = 8 * BATCH_WORK
 
 #: Boxes of single entries get no more work than this: their pattern has a bound of its own, and they multiply.
+#: For tied parameters they are the best test, and it is their first turn.
 BOX_WORK = 4 * FIRST_TURN
 
 #: A lower level closes this share of the gap. The next is tried once it is proved, and the work has grown so much.
@@ -83,7 +84,7 @@ def lower_bound(scaled: Scaled, points: Array | None, best: Answers, stop: Calla
     if scaled.problem.structure.named:
         ceiling = min(1.001 * dearest(scaled.problem), PROVED_REACH / scaled.gain, best.cost)
     # No one relaxation is the best for every plant, so they take turns, each twice as long as its last.
-    waiting, proofs, bound, turn = relaxations(scaled.problem, ceiling), deque[_Proof](), Bound(0.0, "test"), FIRST_TURN
+    waiting, proofs, bound = relaxations(scaled.problem, ceiling), deque[_Proof](), Bound(0.0, "test")
     untied = scaled.problem.structure.basis is None
     while bound.value < (1 - scaled.problem.rtol) * best.cost:
         if stop():
@@ -97,7 +98,9 @@ def lower_bound(scaled: Scaled, points: Array | None, best: Answers, stop: Calla
             proofs.appendleft(proof)
         if not proofs:
             break
-        value, gap = (proof := proofs.popleft()).run(bound.value, max(proof.examiner.work, turn))
+        proof = proofs.popleft()
+        first = BOX_WORK if proof.linear and not untied else FIRST_TURN
+        value, gap = proof.run(bound.value, max(proof.examiner.work, first))
         bound = Bound(max(value, bound.value), "memory" if "memory" in (gap, bound.gap) else "test")
         if gap == "time" and not (proof.linear and untied and proof.examiner.work > BOX_WORK):
             proofs.append(proof)

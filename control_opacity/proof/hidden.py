@@ -13,7 +13,7 @@ import numpy as np
 
 from .._typing import Array
 from ..linalg.componentwise import Zero, backward_error, refinements, residual
-from ..linalg.stacks import GENERIC_POINT
+from ..linalg.stacks import GENERIC_POINT, SMALLEST
 from ..linalg.zeros import Equilibrated, beyond_horizon, cluster_means, pair, subspace_tolerance, with_conjugates
 from . import exact
 
@@ -50,7 +50,8 @@ class Hidden:
         exact_below: float = np.inf,
         guess: tuple[complex, Array] | None = None,
     ) -> None:
-        self.system, self.n, self.doubtful = Equilibrated(S, n, tol), n, False
+        self.system, self.n = Equilibrated(S, n, tol), n
+        self.doubtful = bool(((abs(self.system.S) < SMALLEST) & (S[:, self.system.live] != 0)).any())  # it underflowed
         fits = guess is not None and len(guess[1]) == S.shape[1] and guess[1][:n].any()
         holds = guess is not None and fits and backward_error(S, n, *guess) <= self.system.tol
         self._known = guess[0] / self.system.unit if guess is not None and holds else None

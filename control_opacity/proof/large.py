@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -32,10 +33,17 @@ class LargeFrames:
     @classmethod
     def of(cls, relaxation: Relaxation, modes: Modes | None) -> LargeFrames | None:
         """Return them, if they are much smaller than the plant."""
-        others = sum(relaxation.K.shape) - 2 * relaxation.n + relaxation.K[: relaxation.n, relaxation.n :].any(0).sum()
-        if modes is None or 2 * (others + len(modes.core)) >= relaxation.n or relaxation.error.any():
+        K, n = relaxation.K, relaxation.n
+        driving = n + np.flatnonzero(K[:n, n:].any(0))
+        room = n / 2 - (sum(K.shape) - 2 * n + len(driving))
+        if modes is None or room <= 0 or relaxation.error.any():
             return None
-        return cls(relaxation, modes) if modes.errors[1] < 1 else None
+        if len(modes.core) >= room and len(driving):
+            # Feedback parts the poles of a chain. It only renames an unknown, and rounds each entry once.
+            signs = np.pad(np.random.default_rng(0).choice([-1.0, 1.0], n), (0, K.shape[1] - n))
+            K, out = (M + np.outer(M[:, driving[0]], signs) for M in (K, relaxation.out))
+            relaxation, modes = replace(relaxation, K=K, out=out), Modes.of(K[:n, :n])
+        return cls(relaxation, modes) if len(modes.core) < room and modes.errors[1] < 1 else None
 
     def anchor(self, centre: complex) -> bool:
         """Spend one dense inverse on the neighbourhood of a point, and tell whether it had none."""

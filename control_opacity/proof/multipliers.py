@@ -166,9 +166,8 @@ def _step(
     gradient[:, :-1] += 1
     np.einsum("cii->ci", hessian)[:, :-1] += duals[0][:, :size]
     for (rows, weights), dual in zip(blocks, duals[1:]):
-        products = rows @ adjoint(rows)
-        hessian += weights @ (products.conj() * (dual @ adjoint(dual))).real.sum(1) @ adjoint(weights)
-        gradient += times(weights, products.diagonal(0, 2, 3).real.sum(1))
+        hessian += _curvature(rows, dual, weights)
+        gradient += times(weights, (length(rows) ** 2).sum(1))
     np.einsum("cii->ci", hessian)[...] *= 1 + 1e-13
     total, target = np.zeros((count, size + 1)), SHRINK * mu
     total[:, :-1] = times(sides, (length(duals[1]) ** 2).sum(1))
@@ -198,3 +197,12 @@ def _step(
         products = np.maximum(products + share[..., 0] * target[:, None, None], LEAST_DUAL * mu[:, None, None])
         matrices.append(rows @ axes * np.sqrt(products)[:, :, None])
     return moved, mu, [np.maximum(following, LEAST_DUAL * mu[:, None] * shares), *matrices]
+
+
+def _curvature(rows: Array, dual: Array, weights: Array) -> Array:
+    """Return the inner products of the matrices ``rows' diag(weight) dual``, by way of the smaller dimension."""
+    count, points, channels, size = rows.shape
+    if points * size**2 > channels:
+        return weights @ ((rows @ adjoint(rows)).conj() * (dual @ adjoint(dual))).real.sum(1) @ adjoint(weights)
+    products = weights @ np.einsum("cpak,cpal->capkl", rows.conj(), dual).reshape(count, channels, -1)
+    return (products @ adjoint(products)).real

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._typing import Array
-from ..problem.problem import Verdict
+from ..problem.problem import Cause, Verdict
 from ..problem.scaled import Scaled
 from .bound import Answers, dearest, lower_bound
 from .exact import Field
@@ -41,10 +41,12 @@ def bounded(
         return replace(verdict or best.verdict, gap="test")
     value, gap = lower_bound(scaled, points, best, stop)
     verdict, bound = verdict or best.verdict, value * scaled.gain
+    doubt = DEPENDENT * _drops_a_live_input(scaled)
     if best.cost == np.inf and (value == np.inf or value > dearest(scaled.problem)):
-        return Verdict("infeasible", lower_bound=np.inf, cause="fixed_rows" if value == np.inf else "bounds")
+        cause: Cause = "fixed_rows" if value == np.inf else "bounds"
+        return Verdict("infeasible", lower_bound=np.inf, cause=cause, doubt=doubt)
     # The bound is for the data as given, and an answer holds to their rounding. Nothing else can put it above one.
-    doubt = CONTRADICTION.format(bound) if best.cost < value < np.inf else DEPENDENT * _drops_a_live_input(scaled)
+    doubt = CONTRADICTION.format(bound) if best.cost < value < np.inf else doubt
     return replace(verdict, lower_bound=min(bound, best.verdict.distance), gap=gap, doubt=doubt)
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from .._typing import Array
 from ..linalg.componentwise import Zero, backward_error, refinements, term_sizes
 from ..linalg.residual import pencil_at
-from ..linalg.stacks import EPS, SMALLEST, independent_columns, svd
-from ..linalg.zeros import cluster_means
+from ..linalg.stacks import EPS, SMALLEST, independent_columns, length, svd
+from ..linalg.zeros import Equilibrated, cluster_means
 from ..problem.problem import Problem, Verdict
 from ..problem.scaled import Scaled
 from ..problem.secret import Secret
@@ -82,7 +82,7 @@ def verify(scaled: Scaled, theta: Array, answer: Zero) -> Verdict:
     inputs = (after / (term_sizes(after, n, s, v) + SMALLEST)[:, None])[:, n:][:, v[n:] != 0]
     if independent_columns(inputs, SIGNIFICANT * allowed)[1] < inputs.shape[1]:
         return rejected("the perturbation cancels an input, and hides no state")
-    if not _keeps(problem.secret, answer.v[:n]):
+    if not _shortfall(problem.secret, answer.v[:n]) <= allowed:
         return rejected("too little of the hidden direction lies in the secret")
     vector = _normalised(answer.v)
     return Verdict("solved", problem.cost(theta), 0.0, theta, answer.s, vector, answer.S, accuracy=accuracy)
@@ -104,9 +104,12 @@ def _approximation(problem: Problem, theta: Array, changed: Array) -> float | No
     return float(abs(S - changed).max() / abs(S).max()) if within else None
 
 
-def _keeps(secret: Secret | None, x: Array) -> bool:
-    """Tell whether a state direction has its share in the secret, to the rounding of the lengths."""
-    return secret is None or bool(secret.share_of(x) >= secret.share * (1 - (len(x) + 8) * EPS))
+def _shortfall(secret: Secret | None, x: Array) -> float:
+    """Return about the angle by which a state direction misses its share in the secret."""
+    if secret is None:
+        return 0.0
+    x = x / abs(x).max()
+    return float((length(secret.sides[0] @ x) - length(secret.sides[1] @ x)) / secret.length(x))
 
 
 def _normalised(v: Array) -> Array:
@@ -119,24 +122,32 @@ def already_opaque(scaled: Scaled, hidden: Hidden) -> Verdict | None:
     problem, system = scaled.original, hidden.system
     region, secret = problem.region.scaled(system.unit), problem.secret
     if hidden.everywhere:  # the first is stable in both time bases
-        points = np.append(-0.5 * min(1, 1 / system.unit), np.append(hidden.zeros, SAMPLES) if secret else [])
+        points = np.append(-0.5 * min(1, 1 / system.unit), _samples(hidden, secret) if secret else [])
     else:
         points = hidden.zeros[hidden.zeros.imag >= 0]
     moved = region.nearest(points)
     gaps = abs(moved.real + 1j * abs(moved.imag) - points) / (1 + abs(points)) * (not hidden.everywhere)
     for index in gaps.argsort(kind="stable")[: (gaps <= NEAR_REGION).sum()]:
         for s, v in _modes(hidden, replace(problem, region=region), complex(moved[index]), not gaps[index]):
-            if _keeps(secret, (vector := system.unscaled(v))[: problem.n]):
-                theta, doubt = np.zeros(problem.structure.size), ROUNDING_DOUBT * hidden.doubtful
-                if gaps[index] and abs(cluster_means(hidden.zeros, s) - s).min() > SIGNIFICANT * system.tol * (
-                    1 + abs(s)
-                ):
+            vector, near = system.unscaled(v), SIGNIFICANT * system.tol
+            if (short := _shortfall(secret, vector[: problem.n])) <= near:
+                theta = np.zeros(problem.structure.size)
+                doubt = ROUNDING_DOUBT * (hidden.doubtful or short > system.tol)
+                if gaps[index] and abs(cluster_means(hidden.zeros, s) - s).min() > near * (1 + abs(s)):
                     doubt = SENSITIVE.format(points[index] * system.unit)
                 zero = complex(problem.region.nearest(s * system.unit))
                 return Verdict("already_opaque", 0.0, 0.0, theta, zero, _normalised(vector), problem.S, doubt=doubt)
         if problem.clock.expired and secret:
             break
     return None
+
+
+def _samples(hidden: Hidden, secret: Secret) -> Array:
+    """Return points to try where every s is a zero, with those at which the state may lie wholly in the secret."""
+    system, n = hidden.system, hidden.n
+    outside = np.pad(secret.outside * system.cols[:n], ((0, 0), (0, system.S.shape[1] - n)))
+    watched = Equilibrated(np.vstack([system.S, outside]), n)
+    return np.concatenate([hidden.zeros, watched.structure.candidates * watched.unit, SAMPLES])
 
 
 def _modes(hidden: Hidden, problem: Problem, s: complex, is_zero: bool) -> Iterator[tuple[complex, Array]]:
