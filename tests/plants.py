@@ -34,3 +34,24 @@ def stacked(sys):
 def cascade(dt=0):
     """A stable plant whose second state is hidden once the 3 in A is cancelled."""
     return ct.ss([[-1, 3], [0, -2]], [[0], [0]], [[1, 0]], 0, dt, states=["seen", "secret"])
+
+
+def lag(pole=-1.0, dt=0):
+    """``1 / (s - pole)``. With a feedthrough d it has the zero ``pole - 1 / d``."""
+    return ct.ss(pole, 1, 1, 0, dt)
+
+
+def lead(a=1.0, b=1.0, c=2.0, d=1.0):
+    """One state, and the zero ``-a - b c / d``, which is -3."""
+    return ct.ss(-a, b, c, d)
+
+
+def tanks(**rates):
+    """Tanks that drain at these rates, under one gauge for their sum. It misses a mode if two drain alike."""
+    count = len(rates)
+    return ct.ss(-np.diag(list(rates.values())), np.zeros((count, 1)), np.ones((1, count)), 0, states=list(rates))
+
+
+def gauges():
+    """Two states with one pole and a gauge each, so that hiding the direction x through C costs ``|C x| / |x|``."""
+    return ct.ss(-np.eye(2), np.zeros((2, 1)), np.diag([1, 2]), 0, states=["light", "heavy"])

@@ -45,7 +45,7 @@ def _three_threads():
         lambda sys: sys.affine_perturbation(CORNERS, region=0.5),
         lambda sys: sys.structured_perturbation(np.eye(5), np.eye(4), region=0.5),
         lambda sys: sys.distance_map(CORNERS, region=0.5, points=2),
-        lambda sys: sys.select_entries(1, CORNERS, certify=False),
+        lambda sys: sys.select_entries(1, CORNERS, region=0.5, certify=False),
     ],
 )
 def test_a_small_plant_is_solved_on_one_thread(monkeypatch, call):

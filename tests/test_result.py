@@ -110,7 +110,7 @@ def test_the_text_gives_distance_proof_zero_and_entries(result):
     assert lines[:6] == [
         "Opacity distance: 0.208571 (spectral norm)",
         "status solved",
-        "lower bound 0 (not certified: a gap of 100%)",
+        "lower bound 0 (not certified)",
         f"zero {result.zero:.6g} and its conjugate",
         "new plant not stable",
         "masking input stays bounded",

@@ -60,6 +60,7 @@ def test_the_entries_serve_as_a_mask(selection):
     ("seed", "keywords"),
     [
         (1, {"norm": "fro"}),
+        (2, {"region": "stable"}),
         (3, {"region": ["real", co.Disk(1)]}),
         (4, {"region": 1j}),
     ],
@@ -89,6 +90,14 @@ def test_planted_entries_are_found_among_many():
     assert "heuristic" in legend(plot)
 
 
+def test_a_budget_that_is_not_ruled_out_is_not_called_infeasible():
+    found = random_plant(0, 3, 1, 3).select_entries(1, ("A", slice(None), 0), region=0.5, max_subsets=0, certify=False)
+    assert found.results[1].status == "infeasible"
+    found = random_plant(0, 3, 1, 1).select_entries(1, "A", region=1j, max_subsets=0, certify=False)
+    assert (found.results[1].status, found.lower_bounds[1], found.certified[1]) == ("not_found", 0, False)
+    assert "none found" in [text.get_text() for text in found.plot().axes[0, 0].texts]
+
+
 def test_entries_that_do_not_help_are_left_out():
     found = cascade().select_entries(3, [("A", 0, 1), ("A", 0, 0), ("A", 1, 1)], region=-2)
     assert found.entries[1:] == ((("A", "seen", "secret"),),) * 3
@@ -102,6 +111,13 @@ def test_the_dual_keeps_the_users_orientation(selection):
     assert_allclose(found.results[2].delta, selection.results[2].delta.T, atol=1e-4)
     assert_array_equal(found.results[2].parameters, found.results[2].delta[found.results[2].delta != 0])
     assert found.entries[2] == tuple(("A", f"x[{i}]", f"x[{j}]") for i, j in np.argwhere(found.results[2].delta))
+
+
+def test_an_unattained_choice_says_so():
+    found = ct.ss(-1, 1, 1, 0).select_entries(1, "CD")
+    assert (found.entries[1], found.distances[1]) == ((("D", "y[0]", "u[0]"),), 0)
+    assert found.results[1].status == "unattained"
+    assert "(unattained)" in str(found)
 
 
 def test_plants_that_need_no_search():

@@ -3,6 +3,7 @@
 import control as ct
 import numpy as np
 import pytest
+import scipy.linalg as sl
 
 import control_opacity as co
 
@@ -55,6 +56,14 @@ def test_a_start_that_is_off_the_constraints_does_not_decide_the_race():
     quick, proved = (solve(paper_plant(), CORNERS, "real", certify=certify) for certify in (False, True))
     assert proved.certified
     assert quick.distance == pytest.approx(proved.distance, rel=1e-8)
+
+
+def test_a_minimum_where_two_singular_values_cross():
+    pendulums = sl.block_diag(*([[0, 1], [-9.81 / length, -0.3]] for length in (1.0, 1.2)))
+    result = solve(ct.ss(pendulums, np.zeros((4, 1)), np.zeros((1, 4)), 0), "A", "unstable")
+    assert result.certified
+    assert result.distance == pytest.approx(0.121565, rel=1e-5)
+    assert result.system.poles().real.max() == pytest.approx(0, abs=1e-9)
 
 
 @pytest.mark.parametrize(("n", "inputs", "defective"), [(60, 1, False), (100, 2, False), (40, 1, True)])

@@ -18,7 +18,7 @@ FIXED_MASKS = [kind for kind in RECTANGLES + OTHER_MASKS if kind != "nonzero"]
 
 
 # The last seeds have equations that depend on one another, and a thin set of feasible zeros.
-@pytest.mark.parametrize("seed", [*range(8), *range(9, 22), 2179, 2485])
+@pytest.mark.parametrize("seed", [*range(22), 2179, 2485, 2182])
 def test_a_planted_perturbation_is_matched_and_never_below_the_bound(seed):
     _, sys, mask, region = random_problem(seed, FIXED_MASKS)
     rng, problem = np.random.default_rng(seed), pose(sys, mask, region=region).problem
@@ -63,7 +63,7 @@ def test_scaling_scales_the_distance_and_permuting_states_leaves_it(seed):
     assert other.distance == pytest.approx(factor * plain.distance, rel=1e-6, abs=0)
 
 
-@pytest.mark.parametrize("seed", [*range(512, 522), 2216])
+@pytest.mark.parametrize("seed", [*range(500, 522), 2216])
 def test_a_rectangle_is_certified(seed):
     _, sys, mask, region = random_problem(seed, RECTANGLES)
     result = solve(sys, mask, region)
