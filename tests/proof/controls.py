@@ -75,6 +75,8 @@ def _secrets():
     x = np.array([1, 1]) / 2**0.5
     share = 3 / 10**0.5
     yield "secret direction", Control(Known(FREE, "C", REAL, free_mode(REAL, x), secret=turned, share=share))
+    barely = Known(EVEN, APART, 1.0, norm="fro", secret=[0], share=3**-0.5 - 1e-9)
+    yield "secret, linearised", Control(barely, kind="linearised")
     yield "secret, share 1", Control(Known(FREE, "C", REAL, free_mode(REAL, turned[0]), secret=turned, share=1))
 
 
@@ -87,6 +89,8 @@ def _tied():
         yield f"named, {norm}", Control(Known(sys, named(sys, apart), REAL, norm=norm), kind="per parameter")
         yield f"named, repeated, {norm}", Control(Known(sys, named(sys, mixed), REAL, norm=norm), 0.2, "per parameter")
         yield f"named, linearised, {norm}", Control(Known(sys, named(sys, mixed), REAL, norm=norm), kind="linearised")
+    twice = named(EVEN, in_outputs(EVEN, np.eye(3)))
+    yield "named, one in every row", Control(Known(EVEN, twice, 1.0), kind="per parameter")
     rows = in_outputs(EVEN, *(np.outer(row, np.ones(3)) for row in ([1, 1, 0], [0, 0, 1])), np.diag([1, -1, 0]))
     for norm in (2, "fro", "max"):
         yield f"tied, {norm}", Control(Known(sys, co.Affine(apart), REAL, norm=norm), 0.7, "per parameter")

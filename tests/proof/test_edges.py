@@ -7,6 +7,7 @@ from proof.bench import JUST_ABOVE, Known, polynomials
 from proof.controls import CUBICS, STEPS, WEIGHTS, in_outputs, named
 
 import control_opacity as co
+from control_opacity.problem.region import Boundary
 
 
 def near_roots(*roots, dt=0):
@@ -47,6 +48,16 @@ def test_what_lies_beyond_the_edge_does_not_count(sys, region, zero, outward, ma
     assert known.proved(examiner, known.cells(examiner, [centre], 1e-3, width=0.01), 0.998).all()
 
 
+@pytest.mark.parametrize("boundary", [Boundary.disk(1.0), Boundary.disk(1.0).flipped()], ids=["disk", "outside"])
+def test_a_curved_edge_stays_behind_the_line_that_stands_for_it(boundary):
+    edge, centres = np.exp(2j * np.pi * np.arange(2000) / 2000), np.array([0.7, 0.95j, 0.6 + 0.8j, -1.1, 1.3j])
+    outward, room = boundary.reach(centres, np.full(5, 0.5))
+    offsets = edge[:, None] - centres
+    reached = np.where(abs(offsets) <= 0.5, (offsets / outward).real, -np.inf).max(0)
+    assert (reached <= room).all()
+    assert room[2] <= reached[2] + 0.01  # it is tight for the centre on the edge
+
+
 #: The second input reaches the outputs one step later than the first.
 LAGGED = ct.ss([[-1, 0, 0], [0, -2, 1], [0, 0, 1]], [[1, 0], [0, 0], [0, 1]], [[1, 0, 0], [0, 2, 0], [1, 1, 0]], 0)
 PROPER = polynomials([2, -1, 3, 0], [1, 4, -2, 0], [-3, 1, 1, 0])
@@ -57,6 +68,7 @@ FAR = {
     "weights": (PROPER, "C", {"weights": WEIGHTS, "norm": "fro"}, "pattern"),
     "rising": (CUBICS, "C", {}, "pattern"),
     "rising, in one row": (PROPER, STEPS, {"norm": "fro"}, "pattern"),
+    "secret": (PROPER, "C", {"secret": [2], "share": 0.99}, "pattern"),
     "per parameter": (PROPER, named(PROPER, TIED), {"norm": "max"}, "per parameter"),
     "linearised": (PROPER, named(PROPER, TIED), {"norm": "fro"}, "linearised"),
 }
@@ -81,6 +93,12 @@ def test_the_outside_is_excluded_at_a_lower_level(sys, mask, keywords, kind):
     examiner = known.examiner_of(kind)
     rising = Known(sys, mask, 2000, **keywords).cost > 1.5 * known.cost
     assert known.proved(examiner, beyond(known, examiner, 1000), 1e-3 if rising else 0.97).all()
+
+
+def test_a_secret_that_fades_is_not_hidden_far_out():
+    known = Known(PROPER, "C", 0.5, secret=[0])
+    examiner = known.examiner_of("pattern", 100)
+    assert known.proved(examiner, beyond(known, examiner, 1000), 100).all()
 
 
 @pytest.mark.parametrize("zero", [-300.0, 300.0])

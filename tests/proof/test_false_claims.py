@@ -68,3 +68,20 @@ def test_a_parameter_whose_slope_is_lost_in_rounding_may_still_do(k):
 
 def test_a_point_without_any_kernel_is_infeasible():
     assert solve(ct.ss(-1, 1, [[1], [1], [0]], [[0], [0], [1]]), ("C", 0, 0), 2.0).status == "infeasible"
+
+
+def test_a_state_in_small_units_is_still_outside_the_secret():
+    sys = ct.ss(-np.eye(2), np.zeros((2, 1)), [[2.0**-25, -1]], 0)
+    result = solve(sys, "C", secret=[0], share=1, weights="relative", norm="max")
+    assert (result.status, result.distance) == ("solved", pytest.approx(1))
+
+
+def test_an_entry_that_underflows_in_the_scaling_is_not_lost_silently():
+    with pytest.warns(co.OpacityWarning, match="rounding"):
+        ct.ss([[-1e30, 1e-300], [0, -5e29]], [[0], [0]], [[1, 0]], 0).is_opaque()
+
+
+@pytest.mark.parametrize("share", [0.99, 1])
+def test_one_mode_of_a_continuum_that_lies_in_the_secret_is_found(share):
+    sys = ct.ss(np.eye(3, k=1), [[0], [0], [1]], [[0, 0, 0]], 0)
+    assert solve(sys, "A", secret=[0.75 ** np.arange(3)], share=share).status == "already_opaque"

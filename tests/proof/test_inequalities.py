@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from proof.bench import JUST_ABOVE
-from proof.controls import PAIRS, controls
+from proof.bench import JUST_ABOVE, Known
+from proof.controls import APART, EVEN, PAIRS, controls
 
 each_control = pytest.mark.parametrize("control", controls().values(), ids=controls())
 
@@ -11,8 +11,8 @@ each_control = pytest.mark.parametrize("control", controls().values(), ids=contr
 @each_control
 def test_no_cell_that_holds_the_zero_is_excluded(control):
     known, examiner = control.known, control.known.examiner_of(control.kind)
-    for width in (0, 1e-3, 0.1) if control.kind == "linearised" else (0,):
-        cells = known.around(examiner, [0, 1e-6, 1e-3, 0.03, 0.3], width)
+    for width in (0, 1e-3, 0.1, 2) if control.kind == "linearised" else (0,):
+        cells = known.around(examiner, [0, 1e-6, 1e-3, 0.03, 0.3, 3], width)
         assert not known.proved(examiner, cells, JUST_ABOVE).any()
 
 
@@ -20,6 +20,12 @@ def test_no_cell_that_holds_the_zero_is_excluded(control):
 def test_small_cells_are_excluded_at_a_lower_level(control):
     known, examiner = control.known, control.known.examiner_of(control.kind)
     assert known.proved(examiner, known.around(examiner, [1e-4], 0.05), control.below).all()
+
+
+def test_an_enclosure_with_too_little_in_the_secret_is_excluded_at_any_level():
+    known = Known(EVEN, APART, 1.0, norm="fro", secret=[0], share=0.6)
+    examiner = known.examiner_of("linearised")
+    assert known.proved(examiner, known.around(examiner, [1e-4], 1e-3), 2).all()
 
 
 def least_complex_rows(known, pattern):

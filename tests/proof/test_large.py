@@ -4,10 +4,14 @@ import control as ct
 import numpy as np
 import pytest
 import scipy.linalg as sl
-from proof.bench import JUST_ABOVE, Known
+from proof.bench import JUST_ABOVE, Known, driven
 
 import control_opacity as co
+from control_opacity.linalg.modes import Modes
 from control_opacity.proof.anchor import Anchor
+from control_opacity.proof.modal_frames import ModalFrames
+
+from plants import stacked
 
 N = 40
 
@@ -105,3 +109,46 @@ def test_an_anchor_keeps_the_zero(zero, offset):
     assert anchor.covers(cells.centre, cells.radius(known.problem.region)).all()
     assert not known.proved(examiner, cells, JUST_ABOVE).any()
     assert known.proved(examiner, known.around(examiner, [1e-4 * radius]), 0.9).all()
+
+
+@pytest.mark.parametrize("zero", [0.5, 0.6 + 0.8j, -1.25])
+def test_the_frames_of_a_chain_under_feedback_keep_the_zero(zero):
+    C = np.random.default_rng(0).normal(size=(2, N))
+    sys = ct.ss(np.eye(N, k=-1), np.eye(N, 1), C, [[1], [-2]])
+    known = Known(sys, ("C", [0, 1], [0, 1, N - 2, N - 1]), zero, norm="fro")
+    examiner = known.examiner_of("pattern")
+    assert examiner.size < N / 2
+    assert not known.proved(examiner, known.around(examiner, [1e-5, 1e-3, 0.03]), JUST_ABOVE).any()
+    assert known.proved(examiner, known.around(examiner, [1e-5]), 0.9).all()
+
+
+def rim(radius):
+    return radius * np.exp(2j * np.pi * np.arange(8) / 8)
+
+
+@pytest.mark.parametrize("centre", [0.25, -0.1 + 0.5j, -0.5 + 2j])
+@pytest.mark.parametrize("radius", [1e-3, 0.05, 0.2, 1.5])
+def test_modal_frames_enclose_the_signals_on_the_whole_disk(centre, radius):
+    sys = many_modes(True)
+    S, n = stacked(sys), sys.nstates
+    frames = ModalFrames(S[:n], n, S[n:], Modes.of(sys.A)).frames(np.array([centre + 0j]), np.array([radius]))
+    K, right, out, error = frames.K[0], frames.right[0], frames.out[0], frames.out_error[0]
+    for d in rim(radius):
+        v, k = driven(sys, centre + d), sl.null_space(K - d * right)[:, 0]
+        v, k = v / v[-1], k / k[-2]  # the last two unknowns are u and d u
+        assert (abs(out @ k - S[n:] @ v) <= error @ abs(k) + 1e-9 * abs(out) @ abs(k)).all()
+        assert radius > 1e-3 or (error @ abs(k) <= 1e-4 * abs(out) @ abs(k)).all()
+
+
+@pytest.mark.parametrize("centre", [0.25, -0.1 + 0.5j])
+@pytest.mark.parametrize(("offset", "share"), [(0, 1e-3), (0, 0.1), (0.5, 1e-3), (0.5, 0.4)])
+def test_an_anchor_encloses_the_kernel_on_the_whole_disk(centre, offset, share):
+    sys = many_modes(True)
+    anchor = Anchor.at(stacked(sys)[: sys.nstates], sys.nstates, np.eye(sys.nstates + 1), complex(centre))
+    middle, radius = complex(centre + offset * anchor.radius), share * anchor.radius
+    frames = anchor.frames(np.array([middle]), np.array([radius]))
+    for d in rim(radius):
+        v = driven(sys, middle + d)
+        k = np.array([1, d]) * np.vdot(anchor.F[0], v)
+        assert (abs(frames.out[0] @ k - v) <= frames.out_error[0] @ abs(k)).all()
+        assert offset or np.linalg.norm(frames.out_error[0] @ abs(k)) <= share**2

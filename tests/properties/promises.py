@@ -47,6 +47,8 @@ def _check_change(question, result):
     if question.form == "affine":  # its coefficients are recovered from all entries at once
         moved = question.generators.any(0)
         terms = terms + question.W * moved * (terms / question.W).max()
+    if question.form == "parameters":  # delta is the difference of two of the model's plants
+        terms = terms + abs(S) * question.generators.any(0)
     assert (abs(result.delta - question.delta(coefficients)) <= ROUNDING * terms).all()
     assert (abs(S - result.delta - stacked(result.system)) <= ROUNDING * (abs(S) + terms)).all()
     assert question.cost(coefficients) == pytest.approx(result.distance, rel=1e-9, abs=0)
