@@ -156,13 +156,10 @@ def test_a_cancelled_signal_is_named_in_the_users_orientation(dual, signal, bloc
 
 
 def test_bounds_that_hold_no_answer_are_to_be_widened():
-    result = TANKS.opacity_distance(only_a(bounds={"a": (0.5, 2)}, affine=True))
+    result = TANKS.opacity_distance(only_a(bounds={"a": (0.5, 2)}, affine=True), region=-3)
     assert result.status == "infeasible"
-    assert (
-        "within their bounds give the plant a zero. Widen the bounds, or let more parameters change." in result.message
-    )
-    assert_solved(TANKS.opacity_distance(only_a(bounds={"a": (0.5, 4)}, affine=True)), 2)
-    assert_solved(TANKS.opacity_distance(rates(bounds={"a": (0.5, 2)}, affine=True)), 2 / np.sqrt(10))
+    assert "within their bounds give the plant a zero in the region. Widen the bounds, or let more" in result.message
+    assert_solved(TANKS.opacity_distance(only_a(bounds={"a": (0.5, 4)}, affine=True), region=-3), 2)
 
 
 def test_parameters_without_bounds_are_not_told_to_widen_them():

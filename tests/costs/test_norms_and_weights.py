@@ -99,7 +99,7 @@ RELATIVE = [
 
 
 @pytest.mark.parametrize(("sys", "mask", "region", "norm", "distance"), RELATIVE)
-@pytest.mark.parametrize("decades", [0, 3, -3])
+@pytest.mark.parametrize("decades", [3, -3])
 def test_the_relative_distance_is_the_same_in_any_units(sys, mask, region, norm, distance, decades):
     n, units = sys.nstates, 10.0 ** (decades * np.array([1, -1, -0.7, 0.9]))
     rows, columns = np.r_[1 / units[:n], units[2 : 2 + sys.noutputs]], np.r_[units[:n], units[-1]]

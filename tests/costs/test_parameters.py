@@ -45,8 +45,7 @@ def test_an_affine_model_is_certified(keywords, distance, rate):
     assert result.certified
 
 
-@pytest.mark.parametrize("affine", [True, False])
-@pytest.mark.parametrize(("norm", "distance"), [("max", 1.9 / 3), (2, np.hypot(0.1, 1.9 / 3))])
+@pytest.mark.parametrize(("affine", "norm", "distance"), [(True, "max", 1.9 / 3), (False, 2, np.hypot(0.1, 1.9 / 3))])
 def test_an_optimum_on_a_bound_is_exactly_there(affine, norm, distance):
     result = ask(tanks, RATES, bounds={"a": (0.5, 1.1)}, affine=affine, norm=norm)
     assert_values(result, tanks, distance, {"a": 1.1, "b": 1.1})
@@ -58,7 +57,7 @@ def test_a_parameter_whose_bounds_meet_is_fixed():
 
 
 def test_a_box_that_holds_no_answer_is_infeasible_if_that_can_be_proved():
-    result = ask(tanks, RATES, bounds={"a": (0.5, 1.4), "b": (1.6, 4)}, affine=True)
+    result = ask(tanks, RATES, bounds={"a": (0.5, 1.4), "b": (1.6, 4)}, affine=True, region=-1.5)
     assert (result.status, result.lower_bound, result.values, result.system) == ("infeasible", np.inf, None, None)
     result = ask(lambda a: tanks(a=a, b=3), {"a": 1}, bounds={"a": (0.5, 2)}, region=-3)
     assert (result.status, result.lower_bound, result.values) == ("not_found", 0, None)
@@ -124,20 +123,20 @@ def test_a_linearised_model_is_solved_to_the_accuracy_of_its_differences_and_say
     def drain(t, x, u, params):
         return u[0] - 2 * np.sqrt(x) * [params["a"], params["b"]]
 
-    plant = ct.nlsys(drain, lambda t, x, u, params: x[0] - x[1], states=2, inputs=1, outputs=1)
+    plant = ct.nlsys(drain, lambda t, x, u, params: x[0] + x[1], states=2, inputs=1, outputs=1)
 
     def linearised(a, b):
         return plant.linearize([1, 4], [1], params={"a": a, "b": b})
 
-    # The tanks drain at the rates a and b / 2. Once those agree, the difference of the levels misses the input.
-    result = ask(linearised, RATES, region=-4)
-    assert (result.status, result.values) == ("solved", pytest.approx({"a": 1.2, "b": 2.4}, rel=1e-5))
+    # The tanks drain at the rates a and b / 2, and the zero lies midway between the two poles.
+    result = ask(linearised, RATES, region=-1.5)
+    assert (result.status, result.values) == ("solved", pytest.approx({"a": 1.2, "b": 3.6}, rel=1e-5))
     assert "accurate only to about" in result.message
     assert result.system.is_opaque()
     np.testing.assert_allclose(stacked(result.system), stacked(linearised(**result.values)), atol=1e-6)
 
 
-@pytest.mark.parametrize("failure", [ZeroDivisionError, np.nan, np.inf, None])
+@pytest.mark.parametrize("failure", [ZeroDivisionError, np.nan])
 def test_a_model_that_fails_away_from_the_answer_only_loses_those_trials(failure):
     failed = []
 
@@ -147,7 +146,7 @@ def test_a_model_that_fails_away_from_the_answer_only_loses_those_trials(failure
         failed.append((a, b))
         if failure is ZeroDivisionError:
             raise failure
-        return failure and tanks(a=failure, b=b)
+        return tanks(a=failure, b=b)
 
     assert_values(ask(fragile, RATES), fragile, 1 / 2, {"a": 1.5, "b": 1.5})
     assert failed

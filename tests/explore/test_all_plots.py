@@ -31,15 +31,11 @@ def draw(request, plots):
     return plots[request.param]
 
 
-def test_the_title_can_be_set(draw):
+def test_the_title_can_be_set_and_the_next_plot_of_python_control_gets_a_figure_of_its_own(draw):
     plot = draw()
     plot.set_plot_title("The $x^2$ of it")
     plot.figure.canvas.draw()
     assert [(text.get_text(), text.get_parse_math()) for text in plot.figure.texts] == [("The $x^2$ of it", True)]
-
-
-def test_the_next_plot_of_python_control_gets_a_figure_of_its_own(draw):
-    plot = draw()
     outputs = plot.axes.size  # so that it needs as many axes as there are panels
     assert ct.step_response(ct.ss(-1, 1, [[1]] * outputs, 0), [0, 1]).plot().figure is not plot.figure
 

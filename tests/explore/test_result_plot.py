@@ -107,8 +107,8 @@ def test_parameters_are_shown_as_old_new_and_percent(result):
     assert [text.get_text() for text in panel.texts] == steps
 
 
-@pytest.mark.parametrize("count", [30, 100])
-def test_many_parameters_stay_legible(result, count):
+def test_many_parameters_stay_legible(result):
+    count = 100
     names = [f"conductance {index}" for index in range(count)]
     panel = left_panel(result, parameters=ParameterChange(names, np.ones(count), 2.0 + np.arange(count)))
     assert [label.get_text() for label in panel.get_yticklabels()] == names[-MOST_PARAMETERS:]

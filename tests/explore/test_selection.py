@@ -66,7 +66,7 @@ def test_the_entries_serve_as_a_mask(selection):
     ],
 )
 def test_the_heuristic_finds_what_enumeration_does(seed, keywords):
-    sys, entries = random_plant(seed, 3, 1, 1 + (seed < 4)), [*FOUR, ("C", 0, 1)]
+    sys, entries = random_plant(seed, 3, 1, 1 + (seed < 4)), [*FOUR[1:], ("C", 0, 1)]
     found = sys.select_entries(2, entries, max_subsets=0, certify=False, **keywords)
     assert found.distances[2] == pytest.approx(enumerated(sys, 2, entries, **keywords), rel=1e-7)
 

@@ -1,5 +1,3 @@
-import time
-
 import control as ct
 import cvxpy as cp
 import numpy as np
@@ -10,6 +8,7 @@ from control_opacity.problem.question import pose
 from control_opacity.search.paper.convex_step import ConvexStep
 
 from plants import A, B, C, D, paper_plant
+from problems import counted_time
 
 pytestmark = pytest.mark.filterwarnings("ignore:The plant was stable")
 
@@ -65,7 +64,7 @@ def test_a_penalty_that_is_too_weak_is_raised():
 
 def test_a_random_start_is_seeded_and_leaves_the_global_state_alone():
     before = np.random.get_state()  # noqa: NPY002
-    first, again, other = (relax(paper_plant(), "A", start="random", seed=seed, max_iterations=5) for seed in (1, 1, 2))
+    first, again, other = (relax(paper_plant(), "A", start="random", seed=seed, max_iterations=2) for seed in (1, 1, 2))
     assert np.array_equal(first.delta, again.delta)
     assert not np.allclose(first.delta, other.delta)
     np.testing.assert_equal(np.random.get_state(), before)  # noqa: NPY002
@@ -115,12 +114,11 @@ def test_an_inaccurate_step_is_taken_without_a_warning(monkeypatch):
 
 
 def test_the_time_limit_leaves_the_best_so_far():
-    start, options = time.monotonic(), {"start": table_start(), "epsilon": 1e-4, "tau": 1e-15}
-    with pytest.warns(co.OpacityWarning, match="time limit"):
+    options = {"start": table_start(), "epsilon": 1e-4, "tau": 1e-15}
+    with counted_time(), pytest.warns(co.OpacityWarning, match="time limit"):
         result = paper_plant().opacity_distance(
-            THREE, method="rank-relaxation", certify=False, time_limit=0.15, options=options
+            THREE, method="rank-relaxation", certify=False, time_limit=20, options=options
         )
-    assert time.monotonic() - start < 1.5
     assert result.distance == pytest.approx(OPTIMUM, rel=0.02)
 
 

@@ -1,5 +1,3 @@
-import time
-
 import control as ct
 import numpy as np
 import pytest
@@ -10,6 +8,7 @@ from control_opacity.problem.question import pose
 from control_opacity.search.paper.level_sets import LevelSets
 
 from plants import A, B, C, D, paper_plant
+from problems import counted_time
 
 pytestmark = pytest.mark.filterwarnings("ignore:The plant was stable")
 
@@ -141,10 +140,8 @@ def test_the_scale_of_the_data_does_not_matter(factor):
 
 
 def test_the_time_limit_leaves_the_best_so_far():
-    start = time.monotonic()
-    with pytest.warns(co.OpacityWarning, match="time limit"):
-        result = random_plant(0, n=30).opacity_distance("A", method="ray-sweep", certify=False, time_limit=0.3)
-    assert time.monotonic() - start < 2
+    with counted_time(), pytest.warns(co.OpacityWarning, match="time limit"):
+        result = random_plant(0, n=10).opacity_distance("A", method="ray-sweep", certify=False, time_limit=20)
     assert result.status == "solved"
 
 

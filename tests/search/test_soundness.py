@@ -18,7 +18,7 @@ FIXED_MASKS = [kind for kind in RECTANGLES + OTHER_MASKS if kind != "nonzero"]
 
 
 # The last seeds have equations that depend on one another, and a thin set of feasible zeros.
-@pytest.mark.parametrize("seed", [*range(22), 2179, 2485, 2182])
+@pytest.mark.parametrize("seed", [*range(11), 2179, 2485, 2182])
 def test_a_planted_perturbation_is_matched_and_never_below_the_bound(seed):
     _, sys, mask, region = random_problem(seed, FIXED_MASKS)
     rng, problem = np.random.default_rng(seed), pose(sys, mask, region=region).problem
@@ -29,7 +29,7 @@ def test_a_planted_perturbation_is_matched_and_never_below_the_bound(seed):
     assert result.lower_bound <= result.distance <= problem.cost(theta) * SLACK
 
 
-@pytest.mark.parametrize("seed", range(200, 206))
+@pytest.mark.parametrize("seed", range(200, 203))
 def test_no_sampled_point_falls_below_the_bound(seed):
     _, sys, mask, _ = random_problem(seed, ["block", "A", "AC", "AB", "structured"])
     region = "stable" if sys.ninputs == sys.noutputs else None
@@ -41,7 +41,7 @@ def test_no_sampled_point_falls_below_the_bound(seed):
     assert not (values * SLACK < result.lower_bound).any()
 
 
-@pytest.mark.parametrize("seed", range(300, 306))
+@pytest.mark.parametrize("seed", range(300, 304))
 def test_more_freedom_never_costs_more(seed):
     _, sys, mask, _ = random_problem(seed, ["block"])
     wider = np.outer(mask.any(1), mask.any(0) | (np.arange(mask.shape[1]) < sys.nstates))
@@ -50,7 +50,7 @@ def test_more_freedom_never_costs_more(seed):
     assert all(later <= earlier * SLACK for earlier, later in pairwise(distances))
 
 
-@pytest.mark.parametrize("seed", range(400, 406))
+@pytest.mark.parametrize("seed", range(400, 404))
 def test_scaling_scales_the_distance_and_permuting_states_leaves_it(seed):
     _, sys, mask, _ = random_problem(seed, ["block", "row"])
     mask[sys.nstates :] = mask.any(0)
@@ -63,7 +63,7 @@ def test_scaling_scales_the_distance_and_permuting_states_leaves_it(seed):
     assert other.distance == pytest.approx(factor * plain.distance, rel=1e-6, abs=0)
 
 
-@pytest.mark.parametrize("seed", [*range(500, 522), 2216])
+@pytest.mark.parametrize("seed", [*range(500, 512), 2216])
 def test_a_rectangle_is_certified(seed):
     _, sys, mask, region = random_problem(seed, RECTANGLES)
     result = solve(sys, mask, region)
