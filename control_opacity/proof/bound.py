@@ -182,7 +182,8 @@ class _Proof:
         return self.stop()
 
     def _hopeless(self) -> bool:
-        return self.level <= USELESS * min(self.best.cost, USELESS)
+        blunt = self.examiner.relaxation.shortcut and self.ceiling < (1 - self.gap) * self.best.cost
+        return blunt or self.level <= USELESS * min(self.best.cost, USELESS)
 
     def _parts(self, cells: Cells) -> Cells:
         """Split cells and test their parts: at the level and, once the work is noticeable, on the way up to it."""

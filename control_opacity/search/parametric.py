@@ -39,7 +39,7 @@ IDLE = 1e-5
 
 
 class _Failed(Exception):
-    """The model failed at a trial, or the time ran out."""
+    """A descent has broken down, or the time ran out."""
 
 
 class _Equations:
@@ -103,9 +103,11 @@ class ParameterSearch:
             region = region.within(NEAR * abs(region.corners).max(initial=1))
         self.columns = min(scaled.problem.S.shape)  # a wide plant does without its last inputs
         self.problem = replace(scaled.problem, S=scaled.problem.S[:, : self.columns], region=region)
-        self._linear, self._exact = self._scaled(self.model.secants), not self.model.affine
-        self._matrix: tuple[Array, Array] = np.zeros(0), np.zeros(0)
-        self._slopes = self._matrix
+        self._exact, nominal = not self.model.affine, np.zeros(scaled.problem.structure.size)
+        self._matrix: tuple[Array, Array | None] = np.zeros(0), None
+        S = self._evaluated(nominal) if self._exact else None
+        slopes = self.model.secants if S is None else self.model.slopes(nominal, S)
+        self._tangent = nominal, self.problem.S, self._scaled(slopes)
 
     @property
     def cost(self) -> float:
@@ -116,26 +118,26 @@ class ParameterSearch:
         S = self.scaled.matrix(S)[..., self.scaled.kept[: self.columns]]
         return np.pad(S, [(0, 0)] * (S.ndim - 2) + [(0, len(self.problem.S) - S.shape[-2]), (0, 0)])
 
-    def _evaluated(self, theta: Array) -> Array:
+    def _evaluated(self, theta: Array) -> Array | None:
         if not np.array_equal(theta, self._matrix[0]):
-            if (S := self.model(theta)) is None:
-                raise _Failed
-            self._matrix = theta.copy(), S
+            self._matrix = theta.copy(), self.model(theta)
         return self._matrix[1]
 
     def matrix(self, theta: Array) -> Array:
-        """Return the scaled system matrix. That of an affine model needs no call."""
+        """Return the scaled system matrix. Where the model fails, its last tangent stands in, and may lead back."""
         if self.problem.clock.expired:
             raise _Failed
-        if not self._exact:
-            return self.problem.S - np.tensordot(theta, self._linear, 1)
-        return self.problem.S + self._scaled(self._evaluated(theta) - self.model.S)
+        if self._exact and (S := self._evaluated(theta)) is not None:
+            return self.problem.S + self._scaled(S - self.model.S)
+        point, S, slopes = self._tangent
+        return S - np.tensordot(theta - point, slopes, 1)
 
     def slopes(self, theta: Array) -> Array:
         """Return how that falls with each parameter."""
-        if not self.model.affine and not np.array_equal(theta, self._slopes[0]):
-            self._slopes = theta.copy(), self._scaled(self.model.slopes(theta, self._evaluated(theta)))
-        return self._linear if self.model.affine else self._slopes[1]
+        moved = not (self.model.affine or np.array_equal(theta, self._tangent[0]))
+        if moved and (S := self._evaluated(theta)) is not None:
+            self._tangent = theta.copy(), self.matrix(theta), self._scaled(self.model.slopes(theta, S))
+        return self._tangent[2]
 
     def start(self, effort: float = 1) -> None:
         """Search about the nominal values, and then about others that cost less than the best answer."""
@@ -260,10 +262,10 @@ class ParameterSearch:
         try:
             moving = _Moving(self, theta, (low < theta) & (theta < high) & (theta != 0))
             for zero in self._versions(self.matrix(theta), s, moving):
-                if (verdict := self._judged(moving.theta, self._evaluated(moving.theta), zero)).status == "solved":
+                if (verdict := self._judged(moving.theta, self._plant(moving.theta), zero)).status == "solved":
                     return verdict
                 s = zero.s
-            S, noise = self._evaluated(moving.theta), self._scaled(self.model.noise(moving.theta))
+            S, noise = self._plant(moving.theta), self._scaled(self.model.noise(moving.theta))
             start = self.matrix(moving.theta)
             for zero in self._versions(start, s, _Noise(noise)):
                 changed, units = S.copy(), self._scaled(1 + 0 * S)[: len(S)]
@@ -273,6 +275,11 @@ class ParameterSearch:
         finally:
             self._exact = not self.model.affine
         return verdict
+
+    def _plant(self, theta: Array) -> Array:
+        if (S := self._evaluated(theta)) is None:
+            raise _Failed
+        return S
 
     def _versions(self, S: Array, s: complex, freedom: Any) -> Iterator[Zero]:
         return mode_versions(self.problem, S, s, None, freedom)
