@@ -90,6 +90,7 @@ class Known:
         residual = (S - self.problem.structure.delta(theta)) @ v - np.pad(self.zero * v[:n], (0, len(S) - n))
         assert (abs(residual) <= 1e-13 * (abs(S) @ abs(v)).max()).all(), "this vector has no perturbation"
         assert self.problem.region.contains(self.zero)
+        assert not (secret := self.problem.secret) or secret.share_of(v[:n]) >= secret.share - 1e-15
         return theta
 
     @cached_property

@@ -68,7 +68,6 @@ FAR = {
     "weights": (PROPER, "C", {"weights": WEIGHTS, "norm": "fro"}, "pattern"),
     "rising": (CUBICS, "C", {}, "pattern"),
     "rising, in one row": (PROPER, STEPS, {"norm": "fro"}, "pattern"),
-    "secret": (PROPER, "C", {"secret": [2], "share": 0.99}, "pattern"),
     "per parameter": (PROPER, named(PROPER, TIED), {"norm": "max"}, "per parameter"),
     "linearised": (PROPER, named(PROPER, TIED), {"norm": "fro"}, "linearised"),
 }
@@ -93,6 +92,13 @@ def test_the_outside_is_excluded_at_a_lower_level(sys, mask, keywords, kind):
     examiner = known.examiner_of(kind)
     rising = Known(sys, mask, 2000, **keywords).cost > 1.5 * known.cost
     assert known.proved(examiner, beyond(known, examiner, 1000), 1e-3 if rising else 0.97).all()
+
+
+def test_a_share_that_is_reached_only_far_beyond_the_radius_counts():
+    known = Known(PROPER, "C", 1e5, secret=[2], share=1 - 1e-8)
+    examiner = known.examiner_of("pattern")
+    assert not known.proved(examiner, beyond(known, examiner, 300), JUST_ABOVE).any()
+    assert known.proved(examiner, beyond(known, examiner, 300), 0.9).all()
 
 
 def test_a_secret_that_fades_is_not_hidden_far_out():

@@ -23,7 +23,7 @@ def test_small_cells_are_excluded_at_a_lower_level(control):
 
 
 def test_an_enclosure_with_too_little_in_the_secret_is_excluded_at_any_level():
-    known = Known(EVEN, APART, 1.0, norm="fro", secret=[0], share=0.6)
+    known = Known(EVEN, APART, 1.0, theta=np.full(3, 3.0), norm="fro", secret=[0], share=0.6)
     examiner = known.examiner_of("linearised")
     assert known.proved(examiner, known.around(examiner, [1e-4], 1e-3), 2).all()
 

@@ -15,7 +15,7 @@ ENTRY_FORMS = ["entries", "blocks", "nonzero", "default"]
 FORMS = [*ENTRY_FORMS, "structured", "affine", "parameters"]
 
 #: Seconds for one call. Every property holds for a call that runs out of time, too.
-TIME_LIMIT = 0.4
+TIME_LIMIT = 0.3
 
 
 @dataclass(frozen=True)

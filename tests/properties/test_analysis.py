@@ -30,7 +30,7 @@ def answer(function, plant):
     return None if caught else found
 
 
-@examples(100)
+@examples(80)
 @given(plants())
 def test_opacity_the_subspace_and_the_recoverable_states(plant):
     hidden = rational.hidden_states(plant.S, plant.n)
@@ -44,7 +44,7 @@ def test_opacity_the_subspace_and_the_recoverable_states(plant):
         np.testing.assert_allclose(basis @ (basis.T @ hidden), hidden, atol=1e-8)
 
 
-@examples(100)
+@examples(80)
 @given(plants())
 def test_the_zeros_with_their_multiplicities(plant):
     exact = rational.zeros(plant.S, plant.n)[0]

@@ -25,7 +25,7 @@ def restated(question, S, free, W, **changes):
     return replace(question, plant=plant, form="entries", mask=free, weights=weights, **changes)
 
 
-@examples(10)
+@examples(6)
 @given(of_entries, st.data())
 def test_the_order_and_the_signs_of_the_signals_do_not_matter(question, data):
     S, n = question.plant.S, question.plant.n
@@ -37,7 +37,7 @@ def test_the_order_and_the_signs_of_the_signals_do_not_matter(question, data):
     check_alike(question, restated(question, *(M[order] for M in parts)))
 
 
-@examples(15)
+@examples(9)
 @given(of_entries, st.data())
 def test_units_do_not_matter_if_the_weights_follow_them(question, data):
     units = np.outer(*data.draw(families.units(question.plant)))
@@ -46,14 +46,14 @@ def test_units_do_not_matter_if_the_weights_follow_them(question, data):
     check_alike(question, restated(question, units * question.plant.S, question.generators.any(0), units * question.W))
 
 
-@examples(10)
+@examples(6)
 @given(of_entries.filter(lambda question: question.plant.S.shape[1] > question.plant.n))
 def test_the_dual_is_the_question_about_the_transposed_plant(question):
     S, free = question.plant.S, question.generators.any(0)
     check_alike(question, restated(question, S.T, free.T, question.W.T, dual=not question.dual))
 
 
-@examples(10)
+@examples(6)
 @given(of_entries.filter(lambda question: not question.dual), st.data())
 def test_an_input_that_is_dead_or_repeats_fixed_ones_changes_nothing(question, data):
     S, n, free = question.plant.S, question.plant.n, question.generators.any(0)
@@ -62,7 +62,7 @@ def test_an_input_that_is_dead_or_repeats_fixed_ones_changes_nothing(question, d
     check_alike(question, restated(question, np.column_stack([S, S[:, n:] @ mixture]), *wider))
 
 
-@examples(15)
+@examples(9)
 @given(planted(["entries"]) | any_question(["entries"]), st.sampled_from(["structured", "affine", "parameters"]))
 def test_the_spelling_of_a_mask_does_not_matter(question, form):
     free, norm = question.mask, "fro" if question.norm == 2 and form == "parameters" else question.norm

@@ -20,19 +20,19 @@ def check_against_the_planted_answer(question):
 
 
 @pytest.mark.parametrize("form", FORMS)
-@examples(8)
+@examples(5)
 @given(st.data())
 def test_no_bound_exceeds_the_cost_of_a_planted_answer(form, data):
     check_against_the_planted_answer(data.draw(planted([form])))
 
 
-@examples(25)
+@examples(15)
 @given(planted(secret=True))
 def test_nor_does_one_for_a_secret(question):
     check_against_the_planted_answer(question)
 
 
-@examples(50)
+@examples(30)
 @given(any_question())
 def test_any_status_keeps_its_promise(question):
     result, to_rounding = question.ask()

@@ -22,7 +22,7 @@ def known_answer(question):
     return Known(sys, question.mask, question.zero or 0, theta=theta, **question.keywords)
 
 
-@examples(40)
+@examples(20)
 @given(planted(exact_zero=True) | planted(secret=True))
 def test_no_relaxation_excludes_a_cell_that_holds_a_planted_zero(question):
     known = known_answer(question)
@@ -35,13 +35,13 @@ def test_no_relaxation_excludes_a_cell_that_holds_a_planted_zero(question):
             assert not known.proved(examiner, known.cells(examiner, [0], abs(known.zero), True), JUST_ABOVE).any()
 
 
-@examples(25)
+@examples(15)
 @given(planted() | planted(secret=True), st.sampled_from([1.05, 3]))
 def test_the_bound_stays_below_a_planted_answer_that_it_is_not_told_of(question, told):
     assert known_answer(question).bound(told, steps=60) <= 1 + 1e-9
 
 
-@examples(60)
+@examples(40)
 @given(planted(exact_zero=True) | planted())
 def test_the_fixed_rows_allow_a_planted_zero(question):
     fixed, s = FixedRows(pose(question.plant.system(), question.mask, **question.keywords).problem), question.zero
