@@ -12,7 +12,7 @@ import numpy as np
 
 from .._typing import Array
 from ..linalg.kernel import Kernel
-from ..linalg.real_value import Lift, ratio_of
+from ..linalg.real_value import Lift, maximise, ratio_of
 from ..linalg.stacks import RANK_TOLERANCE, TINY, groups, length
 from ..problem.scaled import HUGE, Scaled
 from ..proof.hidden import Hidden
@@ -23,11 +23,11 @@ FAINT = 1e-12
 #: At a g above this, the real parts outweigh a faint imaginary one, and its error does not reach the value.
 MASKING_G = 1e-9
 
-#: The values of g that bracket the best one. The least is so far below `FAINT` that it stands for the limit at 0.
-SCALINGS = np.array([1e-16, 1e-6, 1e-3, 0.03, 0.3, 1.0])
+#: The least g, which is so far below `FAINT` that it stands for the limit at 0.
+LEAST_G = 1e-16
 
-#: The search for g ends when it can raise the value by no more than about this share, or after this many steps.
-ACCURACY, MOST_STEPS = 1e-7, 100
+#: The golden sections that find the best g to about seven digits.
+SECTIONS = 40
 
 #: The share by which a value is lowered for each factor e that g falls, so that noise on a plateau hides no peak.
 TILT = 1e-10
@@ -43,8 +43,6 @@ RANK_AT_ZERO = 1e-12
 
 #: The signals on a kernel are taken to carry this many times the error that decided its dimension.
 SIGNAL_ERROR = 10
-
-_GOLDEN = (3 - np.sqrt(5)) / 2
 
 
 class PointValues:
@@ -174,45 +172,9 @@ def _real_ratio(F: Array, q: int, ranks: Array) -> Array:
     lift.forms[1] *= live[..., None] & live[:, None]
     lift.sizes[1] *= live
 
-    def log_ratio(log_g: Array, where: Array | slice) -> Array:
-        some = Lift(lift.basis, lift.forms[:, where], lift.sizes[:, where])
-        return np.log(_ratio(some.second_eigenvalue(np.exp(log_g)))) + TILT * log_g
+    def log_ratio(log_g: Array) -> Array:
+        return np.log(_ratio(lift.second_eigenvalue(np.exp(log_g)))) + TILT * log_g
 
-    grid = np.log(SCALINGS)
-    found = np.column_stack([log_ratio(np.full(len(F), log_g), slice(None)) for log_g in grid])
-    log_g, best = _maximum(log_ratio, grid, found, np.log(LOPSIDED))
+    log_g, best = maximise(log_ratio, np.full(len(F), np.log(LEAST_G)), np.zeros(len(F)), SECTIONS)
     lost = (live & (lift.sizes[1] < FAINT**2)).any(1) & (log_g < np.log(MASKING_G)) & (best <= np.log(LOPSIDED))
     return np.where(lost, np.nan, np.exp(best))
-
-
-def _maximum(
-    function: Callable[[Array, Array], Array], grid: Array, found: Array, enough: float
-) -> tuple[Array, Array]:
-    """Maximise unimodal functions, known on a grid, until they pass `enough`. Return the arguments and values."""
-    argument, best, where = grid[found.argmax(1)], found.max(1), np.arange(len(found))
-    # A maximum at an end of the grid has a bracket with one side of no width.
-    columns = np.clip(found.argmax(1) + np.array([[-1], [0], [1]]), 0, len(grid) - 1)
-    x, f, spans = grid[columns], found[where, columns], np.full((2, len(found)), np.inf)
-    for step in range(MOST_STEPS):
-        widths, drops = abs(x[::2] - x[1]), f[1] - f[::2]
-        slopes = drops / (widths + TINY)
-        gain = np.where(widths.all(0), (slopes * widths[::-1]).max(0), drops.max(0))  # the first if f is concave
-        going = (gain > ACCURACY) & (f[1] <= enough)
-        if not going.any():
-            break
-        where, x, f, widths, slopes, spans = (part[..., going] for part in (where, x, f, widths, slopes, spans))
-        longer = np.where(widths[1] > widths[0], widths[1], -widths[0])
-        move = (slopes[0] * widths[1] - slopes[1] * widths[0]) / (2 * slopes.sum(0))
-        # Parabolas close in from one side, so every other step goes a little way into the longer one.
-        closing = np.sign(longer) * np.minimum(np.maximum(widths.min(0), 2 * abs(move)), _GOLDEN * abs(longer))
-        move = np.where((step % 2 == 0) & (abs(move) > ACCURACY * abs(longer)), move, closing)
-        # Where two steps have not halved the bracket, a golden section is taken.
-        trial = x[1] + np.where(widths.all(0) & (widths.sum(0) < spans[0] / 2), move, _GOLDEN * longer)
-        value, spans = function(trial, where), np.array([spans[1], widths.sum(0)])
-        better, right = value > f[1], trial > x[1]
-        for bracket, new in ((x, trial), (f, value)):
-            end = np.where(better, bracket[1], new)
-            bracket[1] = np.where(better, new, bracket[1])
-            bracket[np.where(better == right, 0, 2), np.arange(len(where))] = end
-        argument[where], best[where] = x[1], f[1]
-    return argument, best

@@ -107,7 +107,12 @@ def independent_columns(M: Array, tolerance: float = RANK_TOLERANCE) -> tuple[Ar
     if not M.size:
         return np.arange(M.shape[1]), 0
     M = M / (abs(M).max(1, keepdims=True) + SMALLEST)
-    R, order = sl.qr(M / (length(M.T) + TINY), mode="r", pivoting=True, check_finite=False)
+    return pivoted_columns(M / (length(M.T) + TINY), tolerance)
+
+
+def pivoted_columns(M: Array, tolerance: float = RANK_TOLERANCE) -> tuple[Array, int]:
+    """Return the same for a matrix whose scales are meant as they are."""
+    R, order = sl.qr(M, mode="r", pivoting=True, check_finite=False)
     return order, int((abs(R.diagonal()) > tolerance).sum())
 
 

@@ -17,7 +17,7 @@ from .._typing import Array
 from .residual import Transfer, TriangularPencil, least_singular_vector, pencil_at
 from .scaling import equilibrate
 from .squaring import Squared, square_down, zero_dynamics
-from .stacks import EPS, independent_columns
+from .stacks import EPS, independent_columns, pivoted_columns
 
 #: The default tolerance is this times the root of the pencil's size: well above the rounding
 #: errors of the data and of the reductions together.
@@ -202,7 +202,7 @@ def _live_columns(S: Array, n: int, tol: float) -> Array:
     if rank == S.shape[1] - n:
         return np.arange(S.shape[1])
     # Choosing among the inputs, unlike mixing them, leaves the data exact.
-    chosen = np.sort(sl.qr(S[:, n:], mode="r", pivoting=True)[1][:rank])
+    chosen = np.sort(pivoted_columns(S[:, n:])[0][:rank])
     return np.concatenate([np.arange(n), n + chosen])
 
 

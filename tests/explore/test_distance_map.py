@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import control_opacity as co
 from control_opacity import progress
-from control_opacity.explore.distance_map_values import _maximum
+from control_opacity.explore.distance_map_values import SECTIONS
+from control_opacity.linalg.real_value import maximise
 
 from plants import CORNERS, OPTIMUM, THREE, A, B, C, D, paper_plant, stacked
 
@@ -91,11 +92,10 @@ def test_the_map_scales_with_the_plant(chart, factor):
 
 
 def test_the_search_for_g_does_not_crawl_up_a_lopsided_peak():
-    def peak(x, where=None):
+    def peak(x):
         return -np.maximum(40 * (-5.3 - x) ** 3, 1e-3 * (x + 5.3) ** 2)
 
-    points = np.array([-9.2, -4.6, -1.2])
-    assert _maximum(peak, points, peak(points)[None], np.inf)[1] == pytest.approx(0, abs=1e-7)
+    assert maximise(peak, np.array([-37.0]), np.zeros(1), SECTIONS)[1] == pytest.approx(0, abs=1e-7)
 
 
 def test_the_papers_map(chart):

@@ -15,7 +15,7 @@ import scipy.linalg as sl
 from ..._typing import Array
 from ...linalg.kernel import Kernel
 from ...linalg.real_value import Lift, best_scaling, complex_value
-from ...linalg.stacks import EPS, GENERIC_POINT, RANK_TOLERANCE, TINY, chunks, length, pencil
+from ...linalg.stacks import EPS, GENERIC_POINT, TINY, chunks, length, pencil, pivoted_columns
 from ...problem.problem import Problem
 
 #: Golden sections over log g. They narrow it to 1e-8, which a maximum at a kink needs.
@@ -104,5 +104,5 @@ def _independent_rows(K: Array, n: int) -> Array:
     """Return the state rows and the outputs that do not follow from others; the rest make the pencil singular."""
     generic = pencil(K, n, np.array(GENERIC_POINT))
     outputs = generic[n:] / (length(generic[n:])[:, None] + TINY)
-    R, order = sl.qr((outputs @ sl.null_space(generic[:n])).T, mode="r", pivoting=True)
-    return np.concatenate([np.arange(n), n + np.sort(order[: (abs(R.diagonal()) > RANK_TOLERANCE).sum()])])
+    order, rank = pivoted_columns((outputs @ sl.null_space(generic[:n])).T)
+    return np.concatenate([np.arange(n), n + np.sort(order[:rank])])
