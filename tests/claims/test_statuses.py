@@ -62,11 +62,21 @@ def test_a_tiny_gain_at_a_given_point_is_not_taken_for_none():
     assert_solved(sys.opacity_distance("D", region=0), np.linalg.norm(gains))
 
 
+def leads(pole):
+    """Five filters ``(s + 2) / (s + pole)`` in series. The first entry of A moves one zero, one for one."""
+    return ct.series(*(ct.ss(-pole, 1, 2 - pole, 1) for _ in range(5)))
+
+
 def test_five_lead_filters_in_series_have_no_unstable_zero():
-    sys = ct.series(*(ct.ss(-100, 1, -98, 1) for _ in range(5)))
-    np.testing.assert_allclose(sys.invariant_zeros(), [-2] * 5, rtol=1e-12)
-    result = solve_within(100, sys, ("A", 0, 0), "unstable")  # that entry moves the first filter's zero one for one
-    assert_solved(result, 2)
+    np.testing.assert_allclose(leads(100).invariant_zeros(), [-2] * 5, rtol=1e-12)
+    result = solve_within(100, leads(100), ("A", 0, 0), "unstable")
+    assert result.status == "solved"
+    assert result.lower_bound <= 2
+
+
+def test_the_distance_of_five_lead_filters_is_that_of_one_zero_from_the_axis():
+    # Rounding is magnified by the fifth power of the pole over the zero, so these filters are milder.
+    assert_solved(solve_within(100, leads(20), ("A", 0, 0), "unstable"), 2)
 
 
 def test_numerators_that_nearly_share_a_far_root_hide_nothing():

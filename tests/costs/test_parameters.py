@@ -136,19 +136,21 @@ def test_a_linearised_model_is_solved_to_the_accuracy_of_its_differences_and_say
     np.testing.assert_allclose(stacked(result.system), stacked(linearised(**result.values)), atol=1e-6)
 
 
-@pytest.mark.parametrize("failure", [ZeroDivisionError, np.nan])
-def test_a_model_that_fails_away_from_the_answer_only_loses_those_trials(failure):
+@pytest.mark.parametrize(
+    ("failure", "norm", "distance", "rate"), [(ZeroDivisionError, 2, 2 / np.sqrt(10), 1.2), (np.nan, "max", 1 / 2, 1.5)]
+)
+def test_a_model_that_fails_away_from_the_answer_only_loses_those_trials(failure, norm, distance, rate):
     failed = []
 
     def fragile(a, b):
-        if 0.5 < a < 1.8 and 0 < b < 4:
+        if 0.9 < a < 1.6 and 1.1 < b < 3.1:  # neither pole can reach the other alone
             return tanks(a=a, b=b)
         failed.append((a, b))
         if failure is ZeroDivisionError:
             raise failure
         return tanks(a=failure, b=b)
 
-    assert_values(ask(fragile, RATES), fragile, 1 / 2, {"a": 1.5, "b": 1.5})
+    assert_values(ask(fragile, RATES, norm=norm), fragile, distance, {"a": rate, "b": rate})
     assert failed
 
 
