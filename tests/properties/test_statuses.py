@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from hypothesis import assume, given
+from hypothesis import given
 from hypothesis import strategies as st
-from properties import families, promises, regions
+from properties import families, promises, rational, regions
 from properties.families import Plant
 from properties.questions import FORMS, Question, any_question, parameters, planted, secrets, unit_matrices
 from properties.runs import examples
@@ -61,16 +61,11 @@ def test_a_plant_whose_mode_has_its_share_is_already_opaque(data):
     (secret, share), region = data.draw(secrets(x)), data.draw(regions.around(s) | st.just([]))
     free = np.ones(plant.S.shape, bool)
     question = Question(plant, "entries", free, unit_matrices(free), None, region=region, secret=secret, share=share)
-    result, to_rounding = question.ask()
+    continuum = rational.zeros(plant.S, plant.n)[1]  # its modes are only sampled
+    result, to_rounding = question.ask() if continuum else question.ask(time_limit=None)
     promises.check(question, result, to_rounding)
-    assume(result.status != "not_found")  # the time ran out
     assert result.lower_bound == 0
-    assert result.status == "already_opaque" or zeros_everywhere(plant)
-
-
-def zeros_everywhere(plant):
-    """The mode is then one of a continuum, which is only sampled."""
-    return regions.least_excess([12345.0], plant) <= 0
+    assert result.status == "already_opaque" or continuum
 
 
 LAG = Plant(np.array([[-1.0, 1], [1, 0], [2, 0]]), 1, False)
