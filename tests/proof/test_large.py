@@ -32,7 +32,7 @@ def all_measured(zero, norm):
 def screened(known, cells, share):
     """For each cell, 0 if the screen fails, 1 if the disk's test passes, and more if the corners' test does."""
     examiner, found = known.examiner_of("pattern"), []
-    screen, y = examiner.screen, examiner.relaxation.forms.moduli(cells.weights, cells.lifted)[0]
+    screen, y = examiner.coarse.screen, examiner.relaxation.forms.moduli(cells.weights, cells.lifted)[0]
     for centre, half in zip(cells.centre, cells.half):
         before = screen.count
         found.append(screen.excludes(complex(centre), half, y, known.level(share)) * (screen.count - before))
