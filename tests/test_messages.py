@@ -224,3 +224,12 @@ def test_nothing_found_without_a_proof_points_to_one():
     quick = solve(TANKS, DIAGONAL, 1j, certify=False)
     assert (quick.lower_bound, "certify=True may rule out" in quick.message) == (0, True)
     assert solve(TANKS, DIAGONAL, 1j).lower_bound > 1e3
+
+
+def test_nothing_found_in_a_curved_model_points_to_its_bounds():
+    def mask(least):
+        return co.Parameters(lambda lag: tanks(a=1 / lag, b=3), {"lag": 1}, bounds={"lag": (least, 2)})
+
+    result = solve(TANKS, mask(0.5), -3, certify=False)
+    assert result.message.endswith("Widen the bounds or let more parameters change, or widen the region.")
+    assert_solved(solve(TANKS, mask(0.1), -3), 2 / 3)

@@ -8,15 +8,17 @@ from functools import cached_property
 import numpy as np
 
 from .._typing import Array
-from ..linalg.stacks import TINY, adjoint, length, take
+from ..linalg.stacks import TINY, adjoint, length, put, take
 from ..problem.scaled import LARGE
 from .cells import Cells
 from .certificate import excluded
-from .forms import Mix
+from .forms import Mix, PatternForms
 from .frames import Frames
 from .multipliers import COMFORTABLE, best_scaling, maximise_balance, spectrum
-from .relaxation import Relaxation
-from .tuning import FLOOR, STRETCH, Split, certificate
+from .tuning import FLOOR, STRETCH, Split, certificate, convergent, first_split
+
+#: About the nanoseconds that any cell takes, and those for each cube of its size.
+CELL_WORK, CUBE_WORK = 6e4, 10
 
 #: The share of the best balance that may be left: on a cell, and at a point whose value is wanted.
 ROUGH, FINE = 0.5, 0.05
@@ -35,7 +37,28 @@ BELOW_GUESS = 0.95
 LOST = -0.5
 
 
-class Attempts:
+def attempt(
+    forms: PatternForms,
+    cells: Cells,
+    frames: Frames,
+    surplus: int,
+    levels: Array,
+    share: float,
+    stop: Callable[[], bool],
+) -> int:
+    """Test cells in place, given the falling levels of each in a column. Return the steps spent on weights."""
+    split, table = first_split(frames, cells.profile, surplus, cells.centre * ~cells.outside), forms.tables[0]
+    sizes, tuned = forms.moduli(cells.weights, cells.lifted) @ (table.plus + table.minus), 0
+    metric = np.sqrt(sizes)[..., None] * forms.mix(levels[0], None, cells.weights, False)(frames.out, False)
+    for where, part in convergent(split, metric if np.iscomplexobj(frames.K) else metric.real):
+        attempts = _Attempts(forms, take(cells, where), take(frames, where), part, stop)
+        attempts.run(levels[:, where], share, part.null.shape[2] - split.null.shape[2])
+        tuned += attempts.tuned
+        put(cells, where, attempts.cells)
+    return tuned
+
+
+class _Attempts:
     """Cells whose kernels have one dimension, on their way through the test. They are updated in place.
 
     Attributes
@@ -45,19 +68,24 @@ class Attempts:
     """
 
     def __init__(
-        self, relaxation: Relaxation, cells: Cells, frames: Frames, split: Split, stop: Callable[[], bool]
+        self, forms: PatternForms, cells: Cells, frames: Frames, split: Split, stop: Callable[[], bool]
     ) -> None:
-        self.forms, self.stop = relaxation.forms, stop
+        self.forms, self.stop = forms, stop
         self.cells, self.frames, self.split, self.tuned = cells, frames, split, 0
         self._kernel, self._response = frames.out @ split.null, frames.out @ split.inverse
         self._balance, self._change = np.ones(len(cells.half)), np.zeros(len(cells.half))
 
-    def run(self, levels: list[float], share: float, left_out: int) -> None:
-        """Try the weights that the cells inherit, then better ones, then those of real X, then lower levels."""
+    def run(self, levels: Array, share: float, left_out: int) -> None:
+        """Try the weights that the cells inherit, then better ones, then those of real X, then lower levels.
+
+        Each row of `levels` has one for every cell.
+        """
         cells, level, forms = self.cells, levels[0], self.forms
         self._attempt(cells.bound < level, level, None)
         last, (_, signals, size) = cells.finest | cells.outside, self._kernel.shape
         hopeful = (self._change < HOPELESS) & (last | (left_out <= MOST_LEFT_OUT)) & bool(self._kernel.size)
+        if not forms.real:  # a coarse test, after which another can follow
+            hopeful &= last | (not left_out)
         if max(size, signals / 3) >= LARGE:  # better weights cost more than the parts, unless those would need them too
             hopeful &= last | ((self._balance < COMFORTABLE / 4) & (self._change < (FAINT if left_out else 1)))
         if len(forms.tables[0].plus) > 1:
@@ -79,11 +107,10 @@ class Attempts:
         cells.weights[vague, : len(forms.tables[0].plus)] = forms.moduli(cells.weights[vague], cells.lifted[vague])
         cells.lifted[vague] = False
 
-    def _attempt(self, chosen: Array, level: Array | float, share: float | None) -> None:
+    def _attempt(self, chosen: Array, level: Array, share: float | None) -> None:
         for lifted in (False, True):
             if len(where := np.flatnonzero(chosen & (self.cells.lifted == lifted))) and not self.stop():
-                own = np.broadcast_to(level, chosen.shape)[where]
-                self._test(where if len(where) < len(chosen) else slice(None), own, share, lifted)
+                self._test(where if len(where) < len(chosen) else slice(None), level[where], share, lifted)
 
     def _test(self, where: Array | slice, level: Array, share: float | None, lifted: bool) -> None:
         cells, table = take(self.cells, where), self.forms.tables[lifted]
@@ -115,7 +142,7 @@ class Attempts:
             felt = length(mix.spread(abs(self._response[where][some]), lifted)) ** 2 * (y @ (table.plus + table.minus))
             Q, T = certificate(frames, split, np.sqrt(felt.sum(1) / balance[some]), V[some], lifted)
             proved[some] |= excluded(frames, mix, table, y, Q, edge[some], T, lifted)
-        self.cells.bound[where] = np.where(proved, level, cells.bound)
+        self.cells.bound[where] = np.where(proved, np.maximum(level, cells.bound), cells.bound)
 
     def _tuned(self, where: Array | slice, mix: Mix, channels: Array, y: Array, lifted: bool, share: float) -> Array:
         table, plain = self.forms.tables[lifted], len(self.forms.tables[0].plus)

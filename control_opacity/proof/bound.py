@@ -196,7 +196,7 @@ class _Proof:
             self.rung = bound + RUNG_SHARE * (level - bound), self.examiner.work
         slow = self.examiner.work > SOMETHING[0] * FIRST_TURN and self.examiner.size >= LARGE and not self.linear
         if slow and not bound:
-            self.examiner.examine(parts, [SOMETHING[1] * level])
+            self.examiner.examine(parts, [level, SOMETHING[1] * level], modest=True)
             parts.guess[:] /= SOMETHING[1]
         else:
             self.examiner.examine(parts, [level, self.rung[0]][: 1 + bool(self.rung[0])])

@@ -11,48 +11,38 @@ from .._typing import Array
 from ..linalg.modes import Modes
 from ..linalg.stacks import EPS, chunks, put, take
 from ..problem.region import Region
-from ..problem.scaled import LARGE
-from .attempts import ROUGH, Attempts
+from .attempts import CELL_WORK, CUBE_WORK, ROUGH, attempt
 from .cells import Cells
+from .coarse import Coarse
 from .frames import Frames
 from .infinity import Infinity
 from .large import LargeFrames
 from .linearised import Linearised
 from .relaxation import Relaxation
-from .screen import Screen
-from .tuning import convergent, first_split
-
-#: About the nanoseconds that any cell takes, and those for each cube of its size in the full and the coarse test.
-CELL_WORK, CUBE_WORK, SCREEN_WORK = 6e4, 10, 0.5
-
-#: Where the full test is dearest, a cell is left to its parts if the coarse one passes on this share of its width.
-SOON = 0.12
-
-#: So is one that holds more poles than this, and is still wide beside their rounding.
-CROWD = 2
 
 
 class Examiner:
-    """Tests the cells of one relaxation. `stop` tells when the time is up.
-
-    Attributes
-    ----------
-    work : float
-        An estimate of the nanoseconds spent. Unlike time, it is the same in every run.
-    """
+    """Tests the cells of one relaxation. `stop` tells when the time is up."""
 
     def __init__(self, relaxation: Relaxation, region: Region, modes: Modes | None, stop: Callable[[], bool]) -> None:
-        self.relaxation, self.region, self.stop, self.work = relaxation, region, stop, 0.0
+        self.relaxation, self.region, self.stop, self._work = relaxation, region, stop, 0.0
         self.infinity, self.large = Infinity(relaxation), LargeFrames.of(relaxation, modes)
         self.size = relaxation.K.shape[1] if self.large is None else self.large.columns
         self.cell_work = CELL_WORK + CUBE_WORK * self.size**3 + 20 * relaxation.out.size
-        coarse = self.large is None and relaxation.n >= LARGE and relaxation.values is None
-        self.screen = Screen(relaxation, region, stop) if coarse and Screen.suits(relaxation) else None
-        self._poles = np.zeros(0) if modes is None else modes.poles
-        self.step_work, self._clipped_at = 2 * self.cell_work, np.inf
+        dense = self.large is None and relaxation.values is None
+        self.coarse = Coarse(relaxation, region, modes, stop) if dense and modes is not None else None
+        self._clipped_at = np.inf
 
-    def examine(self, cells: Cells, levels: list[float], share: float = ROUGH) -> None:
-        """Raise the bound of each cell to the first of some falling levels that can be proved, in place."""
+    @property
+    def work(self) -> float:
+        """An estimate of the nanoseconds spent. Unlike time, it is the same in every run."""
+        return self._work + (0 if self.coarse is None else self.coarse.work)
+
+    def examine(self, cells: Cells, levels: list[float], share: float = ROUGH, modest: bool = False) -> None:
+        """Raise the bound of each cell to the first of some falling levels that can be proved, in place.
+
+        If `modest`, the full test is spent only on the last level.
+        """
         if (values := self.relaxation.values) is not None:
             assert levels[0] <= self._clipped_at  # what was cut off a box is gone for good
             self._clipped_at = levels[0]
@@ -60,35 +50,14 @@ class Examiner:
             cells.bound[cells.empty] = levels[0]
         cells.guess[:], cells.side[:] = np.inf, -1
         with np.errstate(all="ignore"):  # whatever overflows is not finite, and fails the check
-            for where, frames, surplus in self._frames(cells, ~cells.empty & self._screened(cells, levels)):
+            own = levels[-1:] if modest else levels
+            wanted = ~cells.empty if self.coarse is None else self.coarse.sift(cells, levels, modest)
+            for where, frames, surplus in self._frames(cells, wanted):
                 if self.stop():
                     return
-                self.work += len(where) * max(self.cell_work, CUBE_WORK * frames.K.shape[2] ** 3)
+                self._work += len(where) * max(self.cell_work, CUBE_WORK * frames.K.shape[2] ** 3)
                 with suppress(np.linalg.LinAlgError):  # a certificate that was not found
-                    put(cells, where, self._examined(take(cells, where), frames, surplus, levels, share))
-
-    def _screened(self, cells: Cells, levels: list[float]) -> Array:
-        """Try the coarse test. Tell which cells need the full one: those whose parts would not soon pass either."""
-        wanted = np.ones(len(cells.half), bool)
-        if (screen := self.screen) is None:
-            return wanted
-        work, before = 3 * CELL_WORK + SCREEN_WORK * screen.n**3, screen.count
-        weights = self.relaxation.forms.moduli(cells.weights, cells.lifted)
-        for index in np.flatnonzero(~cells.outside & ~cells.finest).tolist():
-            centre, half, y = complex(cells.centre[index]), cells.half[index], weights[index]
-            if screen.excludes(centre, half, y, levels[0]):
-                cells.bound[index], wanted[index] = levels[0], False
-                continue
-            crowded = (abs(self._poles - centre) < np.sqrt(2) * half).sum() > CROWD and half > EPS**0.25
-            wanted[index] = not (
-                crowded or (screen.n >= 2 * LARGE and screen.excludes(centre, SOON * half, y, levels[0]))
-            )
-            unknown = (level for level in levels[1:] if level > cells.bound[index])
-            cells.bound[index] = next(
-                (low for low in unknown if screen.excludes(centre, half, y, low)), cells.bound[index]
-            )
-        self.work += work * (screen.count - before)
-        return wanted
+                    put(cells, where, self._examined(take(cells, where), frames, surplus, own, share))
 
     def _frames(self, cells: Cells, wanted: Array) -> Iterator[tuple[Array, Frames, int]]:
         """Yield stacks of like cells with their frames, and the number of equations in those that say nothing new."""
@@ -110,19 +79,12 @@ class Examiner:
                     yield where[some], frames.cut(self.region, centres[where[some]]), surplus
 
     def _examined(self, cells: Cells, frames: Frames, surplus: int, levels: list[float], share: float) -> Cells:
-        forms, whole = self.relaxation.forms, self.large is None and not cells.outside.any()
-        profile = cells.profile if whole else np.ones(frames.K.shape[::2])
+        forms, ones = self.relaxation.forms, np.ones(frames.K.shape[::2])
+        whole = self.large is None and not cells.outside.any()
         if (values := self.relaxation.values) is not None and (owner := self.relaxation.owner) is not None:
-            Linearised(values, owner, cells, frames, profile).run(levels, forms.secret)
+            Linearised(values, owner, cells, frames, cells.profile if whole else ones).run(levels, forms.secret)
             return cells
-        split = first_split(frames, profile, surplus, cells.centre * ~cells.outside)
-        table = forms.tables[0]
-        sizes = forms.moduli(cells.weights, cells.lifted) @ (table.plus + table.minus)
-        mix = forms.mix(np.full(len(sizes), levels[0]), None, cells.weights, False)
-        metric = np.sqrt(sizes)[..., None] * mix(frames.out, False)
-        for where, part in convergent(split, metric if np.iscomplexobj(frames.K) else metric.real):
-            attempts = Attempts(self.relaxation, take(cells, where), take(frames, where), part, self.stop)
-            attempts.run(levels, share, part.null.shape[2] - split.null.shape[2])
-            self.work += attempts.tuned * self.step_work
-            put(cells, where, attempts.cells if whole else attempts.cells._replace(profile=cells.profile[where]))
+        tried = cells if whole else cells._replace(profile=ones)
+        tuned = attempt(forms, tried, frames, surplus, np.outer(levels, ones[:, 0]), share, self.stop)
+        self._work += 2 * tuned * self.cell_work
         return cells

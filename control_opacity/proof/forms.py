@@ -128,12 +128,13 @@ class PatternForms:
     """The forms of a pattern whose entries reach W times the gauge's. The signals are w, z and a secret's two sides.
 
     The weights are the family's, the secret's, that of the Frobenius norm's own form, and then those of a second
-    copy of the family, for the imaginary parts alone: a real X maps them by themselves.
+    copy of the family, for the imaginary parts alone: an X that is `real` maps them by themselves.
     """
 
     W: Array
     norm: Norm
     secret: tuple[int, int] = (0, 0)
+    real: bool = True
 
     @property
     def secret_weight(self) -> int:
@@ -186,7 +187,7 @@ class PatternForms:
             plus[len(family), q + r : signals - self.secret[1]] = minus[len(family), signals - self.secret[1] :] = 1
         lifted = [np.block([[M, M], [0 * M[: len(family)], M[: len(family)]]]) for M in (plus, minus)]
         tables = []
-        for copies, sides in ((1, (plus, minus)), (2, lifted)):
+        for copies, sides in ((1, (plus, minus)), (2, lifted))[: 1 + self.real]:
             plus, minus = (np.pad(M, ((0, 0), (0, self._cuts * (1 + copies * r)))) for M in sides)
             if self._cuts:
                 plus[first - 1, copies * signals] = minus[first - 1, copies * signals + 1 :] = 1

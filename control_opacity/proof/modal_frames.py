@@ -8,6 +8,8 @@ errors of the modal form, become the frames' uncertainty.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._typing import Array
@@ -23,6 +25,20 @@ FURTHER_TERMS = 4
 
 #: Stands for an unbounded uncertainty. Its powers do not overflow before the expansion is given up.
 UNBOUNDED = 1e30
+
+
+class Expansion(NamedTuple):
+    """Frames, and their `kept` modes.
+
+    The response of each far mode is `f0` at the centre, and at most `peak` on the disk. A push of length 1 on all
+    of them moves each output and signal by at most `seen`.
+    """
+
+    frames: Frames
+    kept: Array
+    f0: Array
+    peak: Array
+    seen: Array
 
 
 class ModalFrames:
@@ -45,6 +61,10 @@ class ModalFrames:
 
     def frames(self, centres: Array, radius: Array) -> Frames:
         """Return frames that hold on these disks."""
+        return self.expansion(centres, radius).frames
+
+    def expansion(self, centres: Array, radius: Array) -> Expansion:
+        """Return them, with what they were made from."""
         count, core, poles, r = len(centres), len(self.modes.core), self.modes.poles, radius[:, None]
         gamma = centres[:, None] - poles + 0j
         clearance = abs(gamma) * (1 - ROUNDING) - (r + ROUNDING * abs(centres[:, None]))
@@ -83,11 +103,12 @@ class ModalFrames:
         size[:, :k], size[:, inputs] = 2, 2 * (np.sqrt(peak**2 @ abs(self.b[core:]) ** 2) + worst * self.b_error)
         push[:, inputs] = self.b_error
         push += self.coupling * size
-        error = np.sqrt(peak**2 @ self._seen)[..., None] * push[:, None] + self.c_error[:, None] * size[:, None]
+        seen = np.sqrt(peak**2 @ self._seen)
+        error = seen[..., None] * push[:, None] + self.c_error[:, None] * size[:, None]
         error[..., inputs] += np.reshape(H_error, H0.shape) + ROUNDING * abs(self.d[:, self.driving])
         error = np.concatenate([(np.arange(k + copies) < k)[:, None] * push[:, None], error], 1)
         error[~safe] = UNBOUNDED
         (K, out), (error, out_error) = (
             np.split(M, [k + copies + self.outputs], 1) for M in (np.hstack([top, rows]), error)
         )
-        return Frames.of(K, right, radius, error, out, out_error)
+        return Expansion(Frames.of(K, right, radius, error, out, out_error), kept, f0, peak, seen)

@@ -78,7 +78,8 @@ def relaxations(problem: Problem, ceiling: float) -> Iterator[Relaxation | None]
     if not structure.named:
         whole = _relaxation(problem, structure.E, structure.G, structure.pattern)
         whole = replace(whole, forms=PatternForms(structure.reach, problem.norm, whole.forms.secret))
-        if problem.n < LARGE and problem.norm == 2 and structure.weights is None and not structure.pattern.all():
+        plain = problem.norm == 2 and structure.weights is None and not structure.G[:, problem.n :].any()
+        if problem.n < LARGE and plain and not structure.pattern.all():
             yield replace(whole, forms=replace(whole.forms, W=np.ones(whole.links.shape)), shortcut=True)
         modal = problem.n >= LARGE and structure.size <= problem.n  # that form is worth more than pinned unknowns
         rest = whole if modal else _reduced(whole, np.ones(len(whole.K), bool), _pinned(problem, ceiling))

@@ -211,6 +211,10 @@ class ParameterSearch:
             return np.column_stack([J * units, np.zeros(len(J))])
 
         box = np.block([[sign * np.eye(k), np.zeros((k, 2)), np.ones((k, 1))] for sign in (1, -1)])[: 2 * k * largest]
+        # The bounds are constraints too, since older versions of SLSQP warn when they pass one by rounding.
+        room = (self.model.bounds * [[-1], [1]]).ravel()
+        box = np.vstack([box, np.vstack([np.eye(k, k + 3), -np.eye(k, k + 3)])[room < np.inf]])
+        room = np.append(np.zeros(2 * k * largest), room[room < np.inf])
         constraints: list[Any] = [
             {
                 "type": "eq",
@@ -219,7 +223,7 @@ class ParameterSearch:
             },
             {
                 "type": "ineq",
-                "fun": lambda y: np.append(box @ y, equations.limits(at(y))[0]),
+                "fun": lambda y: np.append(box @ y + room, equations.limits(at(y))[0]),
                 "jac": lambda y: np.vstack([box, padded(equations.limits(at(y))[1])]),
             },
         ]
@@ -229,7 +233,6 @@ class ParameterSearch:
             np.append(theta, [0, 0, abs(theta).max()]),
             jac=True,
             method="SLSQP",
-            bounds=[*self.model.bounds.T, *[(None, None)] * 3],
             constraints=constraints,
             options={"maxiter": STEPS, "ftol": 1e-11},
         )

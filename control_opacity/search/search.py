@@ -8,7 +8,7 @@ import numpy as np
 
 from .._typing import Array
 from ..linalg.modes import Modes
-from ..linalg.stacks import independent_columns
+from ..linalg.stacks import independent_columns, take
 from ..problem.problem import Problem
 from .descent import Candidate, descend, favourites
 from .directions import is_small
@@ -24,11 +24,11 @@ RECTANGLE_STARTS, OTHER_STARTS = 16, 48
 VARIANTS = 4
 
 #: The arithmetic of one step of a race, at about a nanosecond each, beyond which fewer starts run;
-#: and that of a large plant's fewest starts, of which there are up to six.
-STEP_WORK, LARGE_STEP_WORK = 1e7, 2e7
+#: and the cubes of the pencil's size for a large plant's fewest starts, of which there are two to six.
+STEP_WORK, LARGE_STEP_WORK = 1e7, 2e6
 
-#: No more starts run than can take this many steps within the time limit.
-STEPS_IN_TIME = 10
+#: No more starts run than can each spend this many nanoseconds for each such cube within the time limit.
+STEPS_IN_TIME = 200
 
 #: The arithmetic spent on exact values at the seeds of a large plant.
 SEED_WORK = 2e7
@@ -56,8 +56,8 @@ def search(
     directions = structure.size if is_small(structure) else 30 * structure.pattern.size ** (1 / 3)
     wanted = RECTANGLE_STARTS if structure.is_rectangle else OTHER_STARTS
     work = size + directions**3 + 10 * (problem.S.shape[0] - problem.S.shape[1]) ** 2 * structure.size
-    count = int(np.ceil(effort * np.clip(STEP_WORK / work, np.clip(LARGE_STEP_WORK / work, 2, 6), wanted)))
-    count = int(np.clip(problem.clock.remaining * 1e9 / (STEPS_IN_TIME * work), 1, count))
+    count = int(np.ceil(effort * np.clip(STEP_WORK / work, np.clip(LARGE_STEP_WORK / size, 2, 6), wanted)))
+    count = int(np.clip(problem.clock.remaining * 1e9 / (STEPS_IN_TIME * size), 1, count))
     pools = []
     if (
         modes is not None
@@ -70,11 +70,11 @@ def search(
         hopeful = screened.promise < MISJUDGED * min(screened.promise[0], to_beat)
         if not hopeful.any() and not affordable:
             return []
-        screened = Starts(*(part[hopeful] for part in screened))
+        likely, screened = screened.s[screened.promise < MISJUDGED * to_beat], take(screened, hopeful)
         if suits(problem):
             return _by_projection(problem, Starts(*(part[: 3 * count] for part in screened)), to_beat)
         if len(seeds) > affordable:  # a first-order step misjudges the corners, where a large change is often least
-            seeds = np.append(screened.s[:affordable], seeds[np.isin(seeds, problem.region.corners)][:1])
+            seeds = np.append(likely[:affordable], seeds[np.isin(seeds, problem.region.corners)][:1])
         pools.append(Starts(*(part[: count if affordable else 2 * count] for part in screened)))
     if len(seeds):
         starts = _exact_starts(problem, seeds, effort, ceiling)

@@ -36,12 +36,20 @@ def assert_values(result, model, distance, values, rel=1e-7):
         ({"scale": {"a": 3, "b": 1}}, 1 / 2, 2.5),
         ({"scale": {"a": 5}}, 1 / 4, 2.25),
         ({"region": -2}, 1, 2),
+        ({"bounds": {"a": (0, 10), "b": (None, np.inf)}}, 1 / 2, 1.5),
     ],
 )
 def test_an_affine_model_is_certified(keywords, distance, rate):
     result = ask(tanks, RATES, affine=True, **keywords)
     assert_values(result, tanks, distance, {"a": rate, "b": rate})
     assert result.certified
+
+
+@pytest.mark.parametrize(("affine", "norm", "distance"), [(True, "max", 1.9 / 3), (False, 2, np.hypot(0.1, 1.9 / 3))])
+def test_an_optimum_on_a_bound_is_exactly_there(affine, norm, distance):
+    result = ask(tanks, RATES, bounds={"a": (0.5, 1.1)}, affine=affine, norm=norm)
+    assert_values(result, tanks, distance, {"a": 1.1, "b": 1.1})
+    assert (result.values["a"], result.certified) == (1.1, affine)
 
 
 def test_a_parameter_whose_bounds_meet_is_fixed():
