@@ -10,6 +10,7 @@ import control_opacity as co
 from control_opacity.linalg.modes import Modes
 from control_opacity.proof.anchor import Anchor
 from control_opacity.proof.modal_frames import ModalFrames
+from control_opacity.proof.screen import Screen
 
 from plants import stacked
 
@@ -32,7 +33,9 @@ def all_measured(zero, norm):
 def screened(known, cells, share):
     """For each cell, 0 if the screen fails, 1 if the disk's test passes, and more if the corners' test does."""
     examiner, found = known.examiner_of("pattern"), []
-    screen, y = examiner.coarse.screen, examiner.relaxation.forms.moduli(cells.weights, cells.lifted)[0]
+    assert Screen.suits(examiner.relaxation)
+    screen = Screen(examiner.relaxation, examiner.region, lambda: False)
+    y = examiner.relaxation.forms.moduli(cells.weights, cells.lifted)[0]
     for centre, half in zip(cells.centre, cells.half):
         before = screen.count
         found.append(screen.excludes(complex(centre), half, y, known.level(share)) * (screen.count - before))
