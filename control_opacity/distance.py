@@ -281,7 +281,7 @@ def _warn(result: OpacityResult, verdict: Verdict, stacklevel: int) -> None:
             f"The time limit was reached with the distance between {result.lower_bound:.6g} and "
             f"{result.distance:.6g}. Pass a larger time_limit, or None."
         )
-    if _destabilised(result):
+    if _destabilised(result, verdict):
         texts.append(
             "The plant was stable, but the perturbed plant is not. "
             "Stabilise it by feedback, or hold what moves A, to keep the poles where they are."
@@ -290,8 +290,8 @@ def _warn(result: OpacityResult, verdict: Verdict, stacklevel: int) -> None:
         warnings.warn(text, OpacityWarning, stacklevel=stacklevel)
 
 
-def _destabilised(result: OpacityResult) -> bool:
+def _destabilised(result: OpacityResult, verdict: Verdict) -> bool:
     plant = result._plant
     if result.delta is None or plant.dt is None or not result.delta[: plant.n, : plant.n].any():
         return False
-    return is_stable(plant.block("A"), plant.dt) and not result.stable
+    return is_stable(plant.block("A"), plant.dt, verdict.poles) and not result.stable

@@ -43,15 +43,18 @@ def solve(
     """
     solver = find_method(method, options or {})
     with np.errstate(all="ignore"):  # nothing that overflows passes the core
-        verdict = _solve(problem, method, solver, certify, options or {}, share)
+        scaled = Scaled.of(problem)
+        verdict = _solve(scaled, method, solver, certify, options or {}, share)
+    if "poles" in vars(scaled):
+        verdict = replace(verdict, poles=scaled.poles * scaled.unit)
     late = problem.clock.expired and not verdict.is_certified(problem.rtol)
     return replace(verdict, gap="time") if late else verdict
 
 
 def _solve(
-    problem: Problem, method: str, solver: Any, certify: bool, options: Mapping[str, Any], share: float
+    scaled: Scaled, method: str, solver: Any, certify: bool, options: Mapping[str, Any], share: float
 ) -> Verdict:
-    scaled, early = Scaled.of(problem), problem.clock.part(share)
+    problem, early = scaled.original, scaled.original.clock.part(share)
     hidden = Hidden(problem.S, problem.n, exact_below=HUGE)
     if verdict := already_opaque(scaled, hidden):
         return verdict
@@ -59,7 +62,7 @@ def _solve(
     if limit and solver is auto:
         return limit
     fixed = FixedRows(problem)
-    points = _exact_points(scaled, fixed)
+    points = _exact_points(scaled, fixed) if certify or not scaled.fixed.everywhere else None
     zeros = hidden.system.structure.candidates * (hidden.system.unit / scaled.unit)
     best = searcher(scaled, NOTHING, points, zeros)
     if not limit and (solver is auto or certify or not scaled.fixed.everywhere or problem.region.point is not None):

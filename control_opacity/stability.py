@@ -18,9 +18,10 @@ def _margin(A: Array) -> float:
     return MARGINAL * float(abs(dgebal(A, scale=1)[0]).max())
 
 
-def is_stable(A: Array, dt: float) -> bool:
-    """Tell whether every pole lies strictly inside the stable region."""
-    return bool((stability_boundary(dt).excess(np.linalg.eigvals(A)) < -_margin(A)).all())
+def is_stable(A: Array, dt: float, poles: Array | None = None) -> bool:
+    """Tell whether every pole lies strictly inside the stable region. They need not be given."""
+    poles = np.linalg.eigvals(A) if poles is None else poles
+    return bool((stability_boundary(dt).excess(poles) < -_margin(A)).all())
 
 
 def input_is_bounded(S: Array, dt: float, zero: complex, x: Array, u: Array) -> bool:

@@ -151,6 +151,8 @@ class Verdict:
         A warning, where the claim holds only to rounding and the data as given say otherwise.
     accuracy : float
         By how much `changed` differs from a noisy model's own plant, relative to its largest entry.
+    poles : ndarray or None
+        Those of the unchanged plant, if they were computed on the way.
     """
 
     status: Status
@@ -166,6 +168,7 @@ class Verdict:
     gap: Gap = "unasked"
     doubt: str = ""
     accuracy: float = 0.0
+    poles: Array | None = None
 
     @property
     def timed_out(self) -> bool:

@@ -100,7 +100,7 @@ class _Attempts:
         guess = cells.guess.copy()
         for rung in levels[1:]:
             lower = np.fmin(rung, BELOW_GUESS * guess)
-            self._attempt(cells.bound < lower, lower, None)
+            self._attempt((cells.bound < lower) & (self._change < HOPELESS), lower, None)
         # The value of a larger kernel says little about that at the centre, and its parts may not need realness.
         vague = ~cells.finest & bool(left_out)
         cells.guess[:] = np.where(vague, np.maximum(guess, level), guess)

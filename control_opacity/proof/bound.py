@@ -13,7 +13,7 @@ from ..linalg.modes import Modes
 from ..linalg.stacks import joined, take
 from ..problem.model import PROVED_REACH
 from ..problem.problem import Gap, Problem, Verdict
-from ..problem.scaled import LARGE, Scaled
+from ..problem.scaled import HUGE, LARGE, Scaled
 from .attempts import FINE
 from .branch import Queue
 from .cells import Cells
@@ -33,6 +33,7 @@ LOOSENESS = 0.2
 BOX_GAP = 8e-3
 
 #: The work of one batch of cells, in nanoseconds: enough to outweigh the calls, and little enough to stay best first.
+#: Modal frames get more, since their many poles need a cell each whatever the order.
 BATCH_WORK = 4e7
 
 #: The work of a relaxation's first turn.
@@ -55,7 +56,7 @@ SEARCH_RATIO = 2, 8
 SEEDS, LOWEST = 12, 200
 
 #: Cells whose parts take less than this share of a batch skip a generation.
-FEW_CELLS = 0.2
+FEW_CELLS = 0.35
 
 
 class Answers(Protocol):
@@ -139,6 +140,7 @@ class _Proof:
         self.searched, self.probed, self.rounds = 0.0, (np.nan, 0.0), 0
         self.rung = 0.0, FIRST_TURN * (not self.linear)
         self.unsearched: Cells | None = None
+        self.batch = BATCH_WORK * (1 if self.examiner.large is None else max(2, 2 * n / HUGE))
         self.count = self.least = max(1, int(BATCH_WORK / self.examiner.cell_work / 8))
 
     @property
@@ -162,9 +164,8 @@ class _Proof:
                 break
             count, before = min(self.count, len(self.queue.open.bound)), self.examiner.work
             self.queue.refine(count, self._parts)
-            self.count = int(
-                np.clip(count * BATCH_WORK / (self.examiner.work - before + 1), self.least, 4 * self.count)
-            )
+            fitting = count * self.batch / (self.examiner.work - before + 1)
+            self.count = int(np.clip(fitting, self.least, 4 * self.count))
             self.rounds += 1
             self.queue.close(self.level)
             self._look_at_the_lowest()

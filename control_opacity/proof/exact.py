@@ -43,13 +43,16 @@ class Field:
         """Return an array of doubles, or of the field's own numbers, exactly."""
         if M.dtype != object:
             values, places = np.unique(M, return_inverse=True)
-            ratios = map(float.as_integer_ratio, values.astype(float).tolist())
-            M = np.array([*map(self._quotient, ratios), None], object)[places].reshape(M.shape)
+            mantissas, exponents = np.frexp(values.astype(float))
+            digits, exponents = np.ldexp(mantissas, 53).astype(np.int64).tolist(), (exponents - 53).tolist()
+            powers = {exponent: self._power_of_two(exponent) for exponent in set(exponents)}
+            numbers = [digit * powers[exponent] for digit, exponent in zip(digits, exponents)]
+            M = np.array([*numbers, None], object)[places].reshape(M.shape)
         entries = (*M.shape, M.ravel().tolist())
         return self._flint.nmod_mat(*entries, self.prime) if self.prime else self._flint.fmpq_mat(*entries)
 
-    def _quotient(self, ratio: tuple[int, int]) -> Any:
-        return ratio[0] * pow(ratio[1], -1, self.prime) if self.prime else self._flint.fmpq(*ratio)
+    def _power_of_two(self, exponent: int) -> Any:
+        return pow(2, exponent, self.prime) if self.prime else self._flint.fmpq(2) ** exponent
 
     def polynomial(self, coefficients: list[Any]) -> Polynomial:
         """Return the polynomial with these coefficients, the constant first."""

@@ -18,7 +18,7 @@ from ..linalg.stacks import ROUNDING, length
 from .frames import Frames
 
 #: The modes kept as states, beside the core and one for each output, which is how often a visible mode can repeat.
-NEAR_MODES = 5
+NEAR_MODES = 3
 
 #: The modes cancel one another, so this many terms of the rest are summed over them before moduli are taken.
 FURTHER_TERMS = 4

@@ -51,9 +51,12 @@ class Entries(NamedTuple):
         """Return ``<Da, weights * Db>`` for each pair of directions."""
         return weights[:, self.rows, self.columns, None] * np.eye(len(self.rows))
 
-    def curvature(self, P: Array, Q: Array, R: Array) -> Array:
-        """Return ``<Da, sum(P Db Q + R Db' R[::-1])>`` for each pair of directions."""
-        rows, columns = self
+    def curvature(self, X: Array, Z: Array, V: Array) -> Array:
+        """Return ``tr(Sa Z Sb V) + 2 <Da, Z Db>`` for each pair of directions, where ``S = D X' + X D'``."""
+        (rows, columns), P = self, np.stack([Z, V], 1)
+        R = P @ X[:, None]
+        Q = X.swapaxes(1, 2)[:, None] @ R[:, ::-1]
+        Q[:, 0] += 2 * np.eye(Q.shape[-1])
         R = R.take(rows, 2).take(columns, 3)
         cross = R[:, 0] * R[:, 1].swapaxes(1, 2)
         straight = P.take(rows, 2).take(rows, 3) * Q.take(columns, 2).take(columns, 3)
@@ -89,11 +92,13 @@ class Span(NamedTuple):
         D = self.matrices.reshape(*self.matrices.shape[:2], -1)
         return D * weights.reshape(len(weights), 1, -1) @ D.swapaxes(1, 2)
 
-    def curvature(self, P: Array, Q: Array, R: Array) -> Array:
-        """Return ``<Da, sum(P Db Q + R Db' R[::-1])>`` for each pair of directions."""
-        D = self.matrices
-        image = P[:, :1] @ D @ Q[:, :1] + P[:, 1:] @ D @ Q[:, 1:] + 2 * R[:, :1] @ D.swapaxes(2, 3) @ R[:, 1:]
-        H = D.reshape(*D.shape[:2], -1) @ image.reshape(*image.shape[:2], -1).swapaxes(1, 2)
+    def curvature(self, X: Array, Z: Array, V: Array) -> Array:
+        """Return ``tr(Sa Z Sb V) + 2 <Da, Z Db>`` for each pair of directions, where ``S = D X' + X D'``."""
+        D, flat = self.matrices, (*self.matrices.shape[:2], -1)
+        S = D @ X.swapaxes(1, 2)[:, None]
+        S += S.swapaxes(2, 3)
+        H = (Z[:, None] @ S).reshape(flat) @ (S @ V[:, None]).reshape(flat).swapaxes(1, 2)
+        H += 2 * D.reshape(flat) @ (Z[:, None] @ D).reshape(flat).swapaxes(1, 2)
         return (H + H.swapaxes(1, 2)) / 2
 
 

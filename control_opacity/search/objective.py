@@ -60,11 +60,7 @@ class Barrier(NamedTuple):
 
     def hessian(self, directions: Entries | Span) -> tuple[Array, Array]:
         """Return the curvature at a fixed t, and the k for which ``-k pull pull'`` is to be added to it."""
-        P = np.stack([self.Z, self.V], 1)
-        R = P @ self.X[:, None]
-        Q = adjoint(self.X)[:, None] @ R[:, ::-1]
-        Q[:, 0] += 2 * np.eye(Q.shape[-1])
-        return directions.curvature(P, Q, R), (self.V * self.Z).sum((1, 2))
+        return directions.curvature(self.X, self.Z, self.V), (self.V * self.Z).sum((1, 2))
 
     def follow(self, D: Array, mu: Array, target: Array) -> tuple[Array, Array]:
         """Return the next Z after a Newton step D toward the weight `target`, and the share of D that is safe."""
