@@ -94,11 +94,11 @@ class Span(NamedTuple):
 
     def curvature(self, X: Array, Z: Array, V: Array) -> Array:
         """Return ``tr(Sa Z Sb V) + 2 <Da, Z Db>`` for each pair of directions, where ``S = D X' + X D'``."""
-        D, flat = self.matrices, (*self.matrices.shape[:2], -1)
+        D, flat = self.matrices, (len(X), self.matrices.shape[1], -1)
         S = D @ X.swapaxes(1, 2)[:, None]
         S += S.swapaxes(2, 3)
         H = (Z[:, None] @ S).reshape(flat) @ (S @ V[:, None]).reshape(flat).swapaxes(1, 2)
-        H += 2 * D.reshape(flat) @ (Z[:, None] @ D).reshape(flat).swapaxes(1, 2)
+        H += 2 * D.reshape(*D.shape[:2], -1) @ (Z[:, None] @ D).reshape(flat).swapaxes(1, 2)
         return (H + H.swapaxes(1, 2)) / 2
 
 
