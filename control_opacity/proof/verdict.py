@@ -10,9 +10,10 @@ import numpy as np
 from .._typing import Array
 from ..problem.problem import Cause, Verdict
 from ..problem.scaled import Scaled
-from .bound import Answers, dearest, lower_bound
+from .bound import dearest, lower_bound
 from .exact import Field
 from .infeasible import FixedRows
+from .pursuit import Answers
 
 CONTRADICTION = (
     "The perturbation makes the plant opaque only to rounding: the data as given need at least {:.6g}. "

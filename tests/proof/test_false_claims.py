@@ -6,7 +6,7 @@ import pytest
 from proof.bench import KINDS, Known
 
 import control_opacity as co
-from control_opacity.proof import bound
+from control_opacity.proof import bound, pursuit
 
 from problems import solve
 
@@ -19,8 +19,8 @@ def test_aiming_low_for_a_while_loses_no_parameters(monkeypatch):
 
     everything = bound.relaxations
     monkeypatch.setattr(bound, "relaxations", lambda *given: filter(KINDS["linearised"], everything(*given)))
-    monkeypatch.setattr(bound, "SOMETHING", (-1, 0.01))
-    monkeypatch.setattr(bound, "LARGE", 0)
+    monkeypatch.setattr(pursuit, "SOMETHING", (-1, 0.01))
+    monkeypatch.setattr(pursuit, "LARGE", 0)
     mask = co.Parameters(tanks, {"a": 1, "b": 3}, affine=True)
     assert 0.5 < Known(tanks(1, 3), mask, -1.5, theta=np.array([0.5, -0.5]), norm="max").bound(1.5) <= 1
 

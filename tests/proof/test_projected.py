@@ -4,7 +4,10 @@ import control as ct
 import numpy as np
 import pytest
 import scipy.linalg as sl
-from proof.bench import JUST_ABOVE, Known, driven
+from proof.bench import JUST_ABOVE, Claimed, Known, driven
+
+from control_opacity.proof import coarse
+from control_opacity.proof.pursuit import Pursuit
 
 from plants import stacked
 from problems import with_matrix
@@ -50,3 +53,16 @@ def test_small_cells_are_excluded_at_a_lower_level(mask, skew):
     known = faint_mode(mask, 0.01, skew)
     examiner = only_projected(known)
     assert known.proved(examiner, known.around(examiner, [1e-6]), 0.8).all()
+
+
+def test_a_lower_level_does_not_pass_for_the_one_that_is_aimed_at(monkeypatch):
+    monkeypatch.setattr(coarse, "HUGE", N)  # so that the projected frames settle for what they can prove
+    known = faint_mode("AC", 0.01, 0)
+
+    def reaches(share):
+        best, relaxation = Claimed(known.level(share), known.zero), known.relaxations(share)[-1]
+        pursuit = Pursuit(known.scaled, relaxation, None, best, best.cost, lambda: False)
+        return pursuit.is_sharp_at(known.zero, known.scaled.unit)
+
+    assert reaches(0.5)
+    assert not reaches(3)
