@@ -79,7 +79,7 @@ class Coarse:
         for level in (LOWEST * levels[-1], *levels[1:]) if patient else ():
             self._test(projected, cells, 1, level * ((cells.bound > 0) | (level < levels[-1])), True)
         parts = take(cells, np.arange(len(aim)))
-        share = max(SOON, 2 * projected.columns / n)
+        share = max(SOON, 0.9 * LARGE / n)  # the smaller the plant, the less the full test is worth avoiding
         self._test(projected, parts, share, aim * (~cells.finest & (n < HUGE)), patient)
         return (parts.bound < aim) & (n < HUGE)
 

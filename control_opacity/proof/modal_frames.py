@@ -44,7 +44,7 @@ class Expansion(NamedTuple):
 class ModalFrames:
     """The frames of a kernel for some signals, at a cost of O(n) for each point."""
 
-    def __init__(self, S: Array, n: int, signals: Array, modes: Modes) -> None:
+    def __init__(self, S: Array, n: int, signals: Array, modes: Modes, near: int = NEAR_MODES) -> None:
         self.modes, self.outputs, rows = modes, len(S) - n, np.vstack([S[n:], signals])
         self.driving = np.flatnonzero(S[:n, n:].any(0))  # the inputs that reach the states
         B = S[:n, n + self.driving]
@@ -56,7 +56,7 @@ class ModalFrames:
         residues = self.c.T[core:, :, None] * self.b[core:, None]
         self.residues = residues.reshape(len(modes.poles), len(rows) * len(self.driving))
         self._sizes, self._seen = abs(self.residues), abs(self.c.T[core:]) ** 2
-        self.near = min(NEAR_MODES + self.outputs, len(modes.poles))
+        self.near = min(near + self.outputs, len(modes.poles))
         self.columns = core + self.near + self.d.shape[1] + len(self.driving)
 
     def frames(self, centres: Array, radius: Array) -> Frames:

@@ -16,11 +16,14 @@ from ..linalg.stacks import ROUNDING, TINY, adjoint, length, triangular_factor
 from .certificate import rounding
 from .forms import SAFETY, PatternForms
 from .frames import Frames
-from .modal_frames import NEAR_MODES, ModalFrames
+from .modal_frames import ModalFrames
 from .relaxation import Relaxation
 
 #: The gain around that loop is kept below this, by a lower level if need be. Any value below 1 is valid.
 LOOP_GAIN = 0.2
+
+#: The modes that are kept. These frames want more than others, since the nearest of the rest sets that gain.
+NEAR_MODES = 5
 
 
 class Projected:
@@ -30,7 +33,9 @@ class Projected:
         (q, r), n, K, W = relaxation.links.shape, relaxation.n, relaxation.K, relaxation.forms.W
         many, self._on_states = K[:n, -q:].any(0), np.any(relaxation.out[q : q + r, :n], axis=1)
         columns, signals = np.append(np.ones(K.shape[1] - q, bool), ~many), np.append(~many, np.ones(r, bool))
-        self._modal = modal = ModalFrames(K[:, columns], n, relaxation.out[: q + r][signals][:, columns], modes)
+        self._modal = modal = ModalFrames(
+            K[:, columns], n, relaxation.out[: q + r][signals][:, columns], modes, NEAR_MODES
+        )
         self._count = len(modes.core) + modal.near + modal.outputs
         self.columns, self._scale = modal.columns + self._count, W.max() * (1 + SAFETY)
         W = np.vstack([np.tile(W[many].max(0), (self._count, 1)), W[~many]])

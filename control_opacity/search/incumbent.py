@@ -112,7 +112,7 @@ class Incumbent:
         if self.cost == np.inf and len(self.seeds):
             self._attempt(self._search_carefully, self.seeds[0])
             self._attempt(self._try_unobservable_modes, self.seeds)
-            self._attempt(self._search, self.seeds, far, LAST_EFFORT)
+            self._attempt(self._search, self.seeds, far, LAST_EFFORT if self.cost == np.inf else effort)
 
     def _several(self) -> bool:
         zeros = self.scaled.fixed.zeros

@@ -55,8 +55,9 @@ def search(
     structure, size = problem.structure, len(problem.S) ** 3
     directions = structure.size if is_small(structure) else 30 * structure.pattern.size ** (1 / 3)
     wanted = RECTANGLE_STARTS if structure.is_rectangle else OTHER_STARTS
-    work = size + directions**3 + 10 * (problem.S.shape[0] - problem.S.shape[1]) ** 2 * structure.size
-    count = int(np.ceil(effort * np.clip(STEP_WORK / work, np.clip(LARGE_STEP_WORK / size, 2, 6), wanted)))
+    constraints = (problem.S.shape[0] - problem.S.shape[1]) ** 2 * structure.size
+    work, fewest = size + directions**3 + 10 * constraints, np.clip(LARGE_STEP_WORK / (size + constraints), 2, 6)
+    count = int(np.ceil(effort * np.clip(STEP_WORK / work, fewest, wanted)))
     count = int(np.clip(problem.clock.remaining * 1e9 / (STEPS_IN_TIME * size), 1, count))
     pools = []
     if (

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import replace
+from itertools import combinations, islice
 
 import numpy as np
 
@@ -16,8 +17,8 @@ from ..proof.verify import NOTHING
 from .finish import EQUAL, SNAP, cancelling_values, finished, judged
 from .search import race
 
-#: The most entries that are cut on their own, and the most zeros tried on the plant that a cut leaves.
-MOST_CUTS, MOST_ZEROS = 12, 3
+#: The most entries that are cut on their own, sets of sensors that are, and zeros tried on the plant that is left.
+MOST_CUTS, MOST_SETS, MOST_ZEROS = 12, 3, 3
 
 #: An answer with more entries than this is not worth a search for its sparsity.
 MOST_KEPT = 32
@@ -60,9 +61,13 @@ def without_surplus_outputs(scaled: Scaled, to_beat: float) -> Verdict:
     cancelling, own = cancelling_values(problem), structure.E[:, np.nonzero(structure.pattern)[0]] != 0
     left = abs(problem.S - structure.delta(cancelling)).max(1) > SNAP * abs(problem.S).max(1)
     costs = np.where(left | (np.arange(rows) < problem.n), np.inf, length(own * cancelling))
-    chosen = costs.argsort(kind="stable")[: rows - columns]
-    theta = cancelling * own[chosen].any(0)
-    return after_cut(scaled, theta) if costs[chosen].max() < np.inf and 0 < problem.cost(theta) < to_beat else NOTHING
+    # The sensors that are left may give a square plant without a zero, so the next cheapest are tried too.
+    for chosen in islice(combinations(costs.argsort(kind="stable"), rows - columns), MOST_SETS):
+        theta = cancelling * own[list(chosen)].any(0)
+        hopeful = costs[list(chosen)].max() < np.inf and 0 < problem.cost(theta) < to_beat and not problem.clock.expired
+        if hopeful and (verdict := after_cut(scaled, theta)).status == "solved":
+            return verdict
+    return NOTHING
 
 
 def after_cut(scaled: Scaled, theta: Array) -> Verdict:

@@ -5,6 +5,9 @@ import numpy as np
 import pytest
 
 import control_opacity as co
+from control_opacity.problem.question import pose
+from control_opacity.problem.scaled import Scaled
+from control_opacity.search.sparse import without_surplus_outputs
 
 from plants import cascade, stacked, tanks
 from problems import solve
@@ -50,3 +53,10 @@ def test_parameters_that_play_no_part_keep_their_values():
     result = tanks(**rates).opacity_distance(co.Parameters(tanks, rates, affine=True), norm="max")
     assert result.distance == pytest.approx(0.2, rel=1e-8)
     assert (result.values["c"], result.values["d"]) == (4, 9)
+
+
+def test_a_dearer_sensor_is_switched_off_if_the_cheapest_leaves_no_zero():
+    lags = ct.ss([[-1, 0], [1, -2]], [[1], [0]], [[0.5, 0], [0, 1]], 0)
+    verdict = without_surplus_outputs(Scaled.of(pose(lags, "nonzero").problem), np.inf)
+    assert verdict.distance == 1
+    assert verdict.zero == pytest.approx(-2)
