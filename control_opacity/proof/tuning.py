@@ -28,8 +28,8 @@ from ..linalg.stacks import (
 from .certificate import ETA, rounding, row_errors
 from .frames import Frames
 
-#: The series is summed for a radius this much larger, which leaves half of each margin to the cross terms.
-STRETCH = np.sqrt(2 * (1 + ETA))
+#: The series is summed for a radius this much larger, which leaves most of each margin to the cross terms.
+STRETCH = np.sqrt(2.5 * (1 + ETA))
 
 #: It has 2 to the power of this many terms at most.
 DOUBLINGS = 5
