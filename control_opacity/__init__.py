@@ -6,21 +6,22 @@ it adds each function whose first argument is a system to `control.StateSpace`,
 as a method, and changes nothing else in python-control.
 """
 
+from . import privacy, security
 from .analysis import invariant_zeros, is_opaque, weakly_unobservable_subspace
 from .distance import affine_perturbation, opacity_distance, structured_perturbation
 from .explore.distance_map import DistanceMap, distance_map
 from .explore.eavesdropper import EavesdropperResponse, eavesdropper_response
 from .explore.masking import MaskingResponse, masking_response
+from .explore.recovery import indistinguishable, recoverable_states
 from .explore.selection import EntrySelection, select_entries
 from .problem.affine import Affine
 from .problem.masks import Structured
 from .problem.parameters import Parameters
 from .problem.problem import Problem
 from .problem.region_forms import Disk
-from .recovery import indistinguishable, recoverable_states
 from .result import OpacityResult
+from .runtime.state_space_methods import add_methods as _add_methods
 from .search.registry import available_methods, register_method
-from .state_space_methods import add_methods as _add_methods
 from .warning import OpacityWarning
 
 __version__ = "0.1.0"
@@ -67,3 +68,10 @@ _add_methods(
     structured_perturbation,
     weakly_unobservable_subspace,
 )
+
+for _package in (privacy, security):
+    for _name in _package.__all__:
+        globals()[_name] = getattr(_package, _name)
+        __all__.append(_name)  # noqa: RUF100
+        if _name.islower():
+            _add_methods(globals()[_name])

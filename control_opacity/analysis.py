@@ -9,10 +9,10 @@ import numpy as np
 import scipy.linalg as sl
 
 from ._typing import Array
+from .check.statuses.delay import moved_after
+from .check.statuses.hidden import Hidden
 from .plant import KNOWN_ZERO, system_matrix
 from .problem.checks import check_count
-from .proof.delay import moved_after
-from .proof.hidden import Hidden
 from .warning import OpacityWarning
 
 #: Up to this many states, exact arithmetic counts the zeros. At this size that takes several seconds.

@@ -11,16 +11,16 @@ from typing import Any
 import control as ct
 
 from ._typing import Norm
-from .blas_threads import blas_threads
-from .fallback import nearest_solved
 from .problem.checks import check_switch
+from .problem.fallback import nearest_solved
 from .problem.masks import Structured
 from .problem.problem import Verdict
 from .problem.question import Question, pose
-from .progress import running_clock
+from .problem.stability import is_stable
 from .result import OpacityResult, make_result
+from .runtime.blas_threads import blas_threads
+from .runtime.progress import running_clock
 from .solve import solve
-from .stability import is_stable
 from .warning import OpacityWarning
 
 #: The share of the time that the proof for an unattained distance may take. The rest is the fallback's.

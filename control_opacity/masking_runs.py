@@ -13,10 +13,10 @@ import scipy.linalg as sl
 from numpy.typing import ArrayLike
 
 from ._typing import Array
-from .limits import MASKING_NUMBERS
 from .linalg.stacks import EPS
 from .plant import Locked, Plant
 from .problem.run_checks import input_samples, one_for_each, time_base, time_points, turn_to_real
+from .runtime.limits import MASKING_NUMBERS
 
 #: The default run lasts this many time constants.
 TIME_CONSTANTS = 5.0

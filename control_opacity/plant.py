@@ -9,8 +9,8 @@ import control as ct
 import numpy as np
 
 from ._typing import Array
-from .limits import SIGNALS, STATES
 from .linalg.stacks import difference
+from .runtime.limits import SIGNALS, STATES
 
 BLOCKS = "ABCD"
 

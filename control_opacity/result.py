@@ -10,16 +10,16 @@ import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import report
 from ._typing import Array, Costs, Norm, Status
+from .check.statuses.hidden import Hidden
 from .masking_runs import MaskingResponse, Motion, SecretRun, two_runs
-from .messages import explain
 from .plant import KNOWN_ZERO, Locked, Plant
 from .problem.problem import Verdict
 from .problem.question import Question
 from .problem.scaled import HUGE
-from .proof.hidden import Hidden
-from .stability import input_is_bounded, is_stable
+from .problem.stability import input_is_bounded, is_stable
+from .text import report
+from .text.messages import explain
 
 
 @dataclass(frozen=True, eq=False, repr=False)

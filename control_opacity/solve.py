@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 
 from ._typing import Array
+from .check.statuses.already_opaque import already_opaque
+from .check.statuses.hidden import Hidden
+from .check.statuses.infeasible import FixedRows
+from .check.statuses.unattained import vanishing
+from .check.statuses.verify import NOTHING, rejected
 from .linalg.stacks import length
 from .problem.problem import Problem, Verdict
 from .problem.scaled import HUGE, LARGE, Scaled
-from .proof.hidden import Hidden
-from .proof.infeasible import FixedRows
-from .proof.limits import vanishing
 from .proof.verdict import bounded, infeasible
-from .proof.verify import NOTHING, already_opaque, rejected
 from .search.auto import auto, searcher
 from .search.finish import corrected, parameters_of
 from .search.registry import find_method

@@ -103,7 +103,10 @@ def counted_time():
     """
     readings = itertools.count()
     clock = mock.NonCallableMock(spec=["monotonic"], monotonic=lambda: float(next(readings)))
-    with mock.patch("control_opacity.problem.problem.time", clock), mock.patch("control_opacity.progress.time", clock):
+    with (
+        mock.patch("control_opacity.runtime.clock.time", clock),
+        mock.patch("control_opacity.runtime.progress.time", clock),
+    ):
         yield clock.monotonic
 
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from threadpoolctl import ThreadpoolController
 
-from control_opacity import blas_threads as module
-from control_opacity.blas_threads import blas_threads
 from control_opacity.problem.scaled import Scaled
+from control_opacity.runtime import blas_threads as module
+from control_opacity.runtime.blas_threads import blas_threads
 
 from plants import CORNERS, paper_plant
 

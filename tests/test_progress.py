@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from control_opacity import progress
+from control_opacity.runtime import progress
 
 from plants import THREE, paper_plant
 

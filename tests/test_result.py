@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import control_opacity as co
-from control_opacity.report import CHANGES_SHOWN
+from control_opacity.text.report import CHANGES_SHOWN
 
 from plants import OPTIMUM, THREE, A, B, C, D, cascade, labelled_plant, paper_plant, stacked
 

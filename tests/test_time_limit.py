@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import control_opacity as co
-from control_opacity import progress
+from control_opacity.runtime import progress
 
 from plants import CORNERS, OPTIMUM, THREE, paper_plant
 from problems import counted_time, solve, solve_within
@@ -82,7 +82,7 @@ class Calls:
 def test_the_work_stops_soon_after_the_limit(monkeypatch, call, limit):
     rng, clock, before = np.random.default_rng(0), Calls(), interpreter.getprofile()
     sys = ct.ss(*(rng.normal(size=shape) for shape in ((12, 12), (12, 1), (3, 12), (3, 1))))
-    monkeypatch.setattr("control_opacity.problem.problem.time", clock)
+    monkeypatch.setattr("control_opacity.runtime.clock.time", clock)
     monkeypatch.setattr(progress, "time", clock)
     interpreter.setprofile(clock)
     try:

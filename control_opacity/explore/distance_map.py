@@ -10,8 +10,6 @@ import control as ct
 import numpy as np
 
 from .._typing import Array, Norm
-from ..blas_threads import blas_threads
-from ..limits import Limit
 from ..linalg.stacks import RANK_TOLERANCE, chunks
 from ..plant import Locked
 from ..problem.checks import check_count, check_switch, real_matrix
@@ -20,8 +18,10 @@ from ..problem.question import Question, pose
 from ..problem.region import Region
 from ..problem.region_forms import LARGEST_SIZE
 from ..problem.scaled import Scaled
-from ..progress import counting, running_clock
 from ..result import OpacityResult, make_result
+from ..runtime.blas_threads import blas_threads
+from ..runtime.limits import Limit
+from ..runtime.progress import counting, running_clock
 from ..solve import solve
 from ..warning import OpacityWarning
 from .distance_map_values import PointValues

@@ -11,11 +11,11 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from .._typing import Array
+from ..check.statuses.hidden import Hidden
 from ..linalg.kernel import Kernel
 from ..linalg.real_value import Lift, maximise, ratio_of
 from ..linalg.stacks import RANK_TOLERANCE, TINY, groups, length
 from ..problem.scaled import HUGE, Scaled
-from ..proof.hidden import Hidden
 
 #: An imaginary part below this share of its signal has under four digits, and so has a value that rests on it.
 FAINT = 1e-12

@@ -12,11 +12,11 @@ import scipy.linalg as sl
 from numpy.typing import ArrayLike
 
 from .._typing import Array
-from ..blas_threads import blas_threads
-from ..limits import SMOOTHER_NUMBERS
 from ..plant import Locked, Plant, Signals
 from ..problem.entries import positions
 from ..problem.run_checks import one_for_each, time_base, time_points
+from ..runtime.blas_threads import blas_threads
+from ..runtime.limits import SMOOTHER_NUMBERS
 from .eavesdropper_smoother import prior_deviations, smoothed_deviations
 
 

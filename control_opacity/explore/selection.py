@@ -13,7 +13,7 @@ import control as ct
 import numpy as np
 
 from .._typing import Array, Norm
-from ..blas_threads import blas_threads
+from ..check.statuses.verify import NOTHING
 from ..plant import Locked, Plant, block_of
 from ..problem.affine import Affine
 from ..problem.checks import check_count, check_switch
@@ -21,13 +21,13 @@ from ..problem.masks import Structured, entry_layout
 from ..problem.problem import Clock, Verdict
 from ..problem.question import Question, pose
 from ..problem.scaled import Scaled
-from ..progress import counting, running_clock
-from ..proof.verify import NOTHING
-from ..report import norm_name
 from ..result import OpacityResult, make_result
+from ..runtime.blas_threads import blas_threads
+from ..runtime.progress import counting, running_clock
+from ..search.subsets.beam import Choice, EntrySearch, SubsetSearch, restricted
 from ..solve import solve
+from ..text.report import norm_name
 from ..warning import OpacityWarning
-from .selection_search import Choice, EntrySearch, SubsetSearch, restricted
 
 #: An entry as a mask takes it: the block, and the labels of its row and column. Or a parameter's name.
 Entry = tuple[str, str | int, str | int] | str

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg as sl
 
 from .._typing import Array
-from ..linalg.zeros import Equilibrated, subspace_tolerance
+from .zeros import Equilibrated, subspace_tolerance
 
 
 class HiddenMotion:

@@ -10,7 +10,7 @@ import scipy.linalg
 import scipy.sparse
 
 from .._typing import Array
-from ..limits import PARAMETERS, TIED_NUMBERS, TIED_PARAMETERS
+from ..runtime.limits import PARAMETERS, TIED_NUMBERS, TIED_PARAMETERS
 from .checks import sparse_matrix
 from .masks import Layout, entry_layout
 from .structure import Structure

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from .._typing import Array
-from ..limits import PARAMETERS
+from ..runtime.limits import PARAMETERS
 
 
 def check_switch(value: object, name: str) -> None:

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._typing import Array
-from ..limits import PARAMETERS
 from ..plant import Locked, read_only
+from ..runtime.limits import PARAMETERS
 from .checks import flags, real_matrix, support
 from .structure import Structure
 

@@ -9,7 +9,7 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from ..limits import NAMED_PARAMETERS
+from ..runtime.limits import NAMED_PARAMETERS
 from .checks import check_switch
 
 

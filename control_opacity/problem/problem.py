@@ -2,53 +2,17 @@
 
 from __future__ import annotations
 
-import time
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 
 from .._typing import Array, Norm, Status
+from ..runtime.clock import Clock
 from .model import Model
 from .region import Region
 from .secret import Secret
 from .structure import Structure
-
-
-@dataclass(frozen=True)
-class Clock:
-    """The deadline of a call, and the listener for its progress.
-
-    Attributes
-    ----------
-    deadline : float
-        A reading of `time.monotonic`.
-    listener : callable or None
-        Called with the best distance and the lower bound, as they stand.
-    """
-
-    deadline: float = np.inf
-    listener: Callable[[float, float], None] | None = None
-
-    @property
-    def remaining(self) -> float:
-        """Seconds until the deadline."""
-        return self.deadline - time.monotonic()
-
-    @property
-    def expired(self) -> bool:
-        """Whether the deadline has passed."""
-        return self.remaining <= 0
-
-    def part(self, share: float) -> Clock:
-        """Return a clock that expires when this share of the remaining time is spent."""
-        return replace(self, deadline=time.monotonic() + share * max(self.remaining, 0))
-
-    def report(self, distance: float, bound: float) -> None:
-        """Tell the listener how the work stands."""
-        if self.listener is not None:
-            self.listener(distance, bound)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._typing import Array
-from ..limits import TIME_POINTS, Limit
+from ..runtime.limits import TIME_POINTS, Limit
 from .checks import real_matrix
 
 #: Time steps count as equal within this share of their length, which is far above the rounding of a long grid.

@@ -9,13 +9,13 @@ from functools import cached_property
 import numpy as np
 
 from .._typing import Array, Norm
+from ..linalg.exact import Field, Pencil
 from ..linalg.residual import Transfer
 from ..linalg.stacks import GENERIC_POINT, RANK_TOLERANCE, pencil
 from ..problem.problem import Problem
 from ..problem.scaled import HUGE, LARGE
 from .boxes import Values
 from .certificate import rounding
-from .exact import Field, Pencil
 from .forms import SAFETY, PatternForms
 from .frames import Frames
 

@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from .._typing import Array
+from ..check.statuses.infeasible import FixedRows
+from ..linalg.exact import Field
 from ..problem.problem import Cause, Verdict
 from ..problem.scaled import Scaled
 from .bound import dearest, lower_bound
-from .exact import Field
-from .infeasible import FixedRows
 from .pursuit import Answers
 
 CONTRADICTION = (

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from .._typing import Array
+from ..check.statuses.verify import NOTHING
 from ..problem.problem import Problem, Verdict
 from ..problem.scaled import Scaled
-from ..proof.verify import NOTHING
 from .incumbent import Incumbent
 from .parametric import ParameterSearch
 

@@ -8,13 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from .._typing import Array
+from ..check.statuses.verify import rejected, verify
 from ..linalg.componentwise import Freedom, Zero, refinements
 from ..linalg.residual import least_singular_vector, pencil_at
 from ..linalg.stacks import EPS, TINY, difference, independent_columns, length, times
 from ..problem.problem import Problem, Verdict
 from ..problem.scaled import Scaled
 from ..problem.structure import Structure
-from ..proof.verify import rejected, verify
 from .descent import Candidate
 from .manifold import points_at, restore
 from .search import tall

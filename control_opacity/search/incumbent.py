@@ -10,13 +10,13 @@ from functools import cached_property
 import numpy as np
 
 from .._typing import Array
+from ..check.statuses.unattained import STRIDE, input_size, on_the_way
+from ..check.statuses.verify import NOTHING
 from ..linalg.stacks import EPS, take
 from ..linalg.zeros import Equilibrated
 from ..problem.problem import Problem, Verdict
 from ..problem.region import Boundary, Region
 from ..problem.scaled import HUGE, LARGE, Scaled
-from ..proof.limits import STRIDE, input_size, on_the_way
-from ..proof.verify import NOTHING
 from .descent import DEAD, Candidate
 from .finish import EQUAL, SNAP, finished, judged, unpolished
 from .search import SEED_WORK, VARIANTS, race, resumed, search

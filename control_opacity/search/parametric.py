@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
+from ..check.statuses.verify import NOTHING, verify
 from ..linalg.componentwise import Zero
 from ..linalg.stacks import TINY, length, pencil, svd
 from ..linalg.zeros import Equilibrated
 from ..problem.problem import Verdict
 from ..problem.scaled import Scaled
-from ..proof.verify import NOTHING, verify
 from .finish import EQUAL, mode_versions
 from .incumbent import NEAR, only_points
 from .manifold import share_slope

@@ -9,11 +9,11 @@ from itertools import combinations, islice
 import numpy as np
 
 from .._typing import Array
+from ..check.statuses.verify import NOTHING
 from ..linalg.stacks import length
 from ..linalg.zeros import Equilibrated
 from ..problem.problem import Verdict
 from ..problem.scaled import HUGE, Scaled
-from ..proof.verify import NOTHING
 from .finish import EQUAL, SNAP, cancelling_values, finished, judged
 from .search import race
 

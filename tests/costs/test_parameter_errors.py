@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import control_opacity as co
-from control_opacity.limits import NAMED_PARAMETERS
+from control_opacity.runtime.limits import NAMED_PARAMETERS
 
 from plants import tanks
 

@@ -8,9 +8,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import control_opacity as co
-from control_opacity import progress
 from control_opacity.explore.distance_map_values import SECTIONS
 from control_opacity.linalg.real_value import maximise
+from control_opacity.runtime import progress
 
 from plants import CORNERS, OPTIMUM, THREE, A, B, C, D, paper_plant, stacked
 

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import control_opacity as co
-from control_opacity import progress
+from control_opacity.runtime import progress
 
 from plants import A, B, C, D, cascade, labelled_plant, paper_plant, stacked
 

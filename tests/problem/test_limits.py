@@ -6,7 +6,7 @@ import pytest
 import scipy.sparse
 
 import control_opacity as co
-from control_opacity.limits import SIGNALS, STATES, TIED_PARAMETERS
+from control_opacity.runtime.limits import SIGNALS, STATES, TIED_PARAMETERS
 
 from plants import paper_plant
 

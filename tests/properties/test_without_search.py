@@ -7,8 +7,8 @@ from proof.bench import JUST_ABOVE, Known
 from properties.questions import planted
 from properties.runs import examples
 
+from control_opacity.check.statuses.infeasible import FixedRows
 from control_opacity.problem.question import pose
-from control_opacity.proof.infeasible import FixedRows
 
 
 def known_answer(question):

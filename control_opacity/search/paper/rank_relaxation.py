@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from ..._typing import Array
-from ...limits import Limit
 from ...problem.checks import check_count, real_matrix
 from ...problem.problem import Problem
 from ...problem.scaled import Scaled
+from ...runtime.limits import Limit
 from ..finish import parameters_of
 from .common import Best, check_between, check_inputs, default_answer
 from .convex_step import ConvexStep, real_form

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
-from ...limits import Limit
 from ...linalg.stacks import EPS
 from ...problem.checks import check_count
 from ...problem.problem import Problem
 from ...problem.region import Region
 from ...problem.scaled import Scaled
+from ...runtime.limits import Limit
 from ..incumbent import only_points
 from ..starts import starts_at
 from .common import Best, check_between, check_inputs, default_answer

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Array
-from ..linalg.stacks import TINY, length, pencil
-from ..problem.problem import Problem
+from ..._typing import Array
+from ...linalg.stacks import TINY, length, pencil
+from ...problem.problem import Problem
 
 #: Positions among the candidates, in increasing order.
 Subset = tuple[int, ...]

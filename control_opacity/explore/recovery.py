@@ -5,12 +5,12 @@ from __future__ import annotations
 import control as ct
 from numpy.typing import ArrayLike
 
-from .analysis import checked_delay, judged, trusted
-from .linalg.hidden_motion import HiddenMotion
-from .linalg.stacks import EPS
-from .plant import Plant
-from .problem.run_checks import one_for_each
-from .proof.delay import moved_after
+from ..analysis import checked_delay, judged, trusted
+from ..check.statuses.delay import moved_after
+from ..linalg.hidden_motion import HiddenMotion
+from ..linalg.stacks import EPS
+from ..plant import Plant
+from ..problem.run_checks import one_for_each
 
 
 def recoverable_states(sys: ct.StateSpace, tol: float | None = None, *, delay: int | None = None) -> list[str]:

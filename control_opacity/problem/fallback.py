@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ._typing import Array
-from .plant import BLOCKS, Plant, block_slices
-from .problem.affine import Affine
-from .problem.masks import Structured
-from .problem.problem import Verdict
-from .problem.question import Question
-from .problem.region_forms import Disk, bandwidth, region_parts
+from .._typing import Array
+from ..plant import BLOCKS, Plant, block_slices
+from .affine import Affine
+from .masks import Structured
+from .problem import Verdict
+from .question import Question
+from .region_forms import Disk, bandwidth, region_parts
 
 #: Where the bandwidth holds no answer, a disk is tried that is this many times as large, and then the second.
 WIDER = (10, 1000)

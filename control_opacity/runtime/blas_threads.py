@@ -10,7 +10,7 @@ from typing import Any
 
 import control as ct
 
-from .plant import check_state_space
+from ..plant import check_state_space
 
 #: Below this many states, a second thread loses more on the many small products than it gains on the large ones.
 LARGE_PLANT = 700

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.linalg.lapack import dgebal
 
-from ._typing import Array
-from .problem.region_forms import stability_boundary
+from .._typing import Array
+from .region_forms import stability_boundary
 
 #: A pole or zero this close to the stability boundary, relative to the balanced A, lies on it: so far
 #: does rounding move the pole of an integrator, or one that a solver has put on the boundary.

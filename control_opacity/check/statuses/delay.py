@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._typing import Array
-from ..linalg.hidden_motion import HiddenMotion
-from ..linalg.zeros import subspace_tolerance
-from . import exact
+from ..._typing import Array
+from ...linalg import exact
+from ...linalg.hidden_motion import HiddenMotion
+from ...linalg.zeros import subspace_tolerance
 from .hidden import Hidden, known_states
 
 

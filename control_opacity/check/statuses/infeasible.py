@@ -10,11 +10,11 @@ from functools import cached_property
 
 import numpy as np
 
-from .._typing import Array
-from ..linalg.stacks import EPS
-from ..problem.problem import Cause, Problem
-from . import exact
-from .exact import Field, Pencil, Polynomial
+from ..._typing import Array
+from ...linalg import exact
+from ...linalg.exact import Field, Pencil, Polynomial
+from ...linalg.stacks import EPS
+from ...problem.problem import Cause, Problem
 
 #: The kernel at a root of a polynomial of degree d is found as that of a rational matrix d times as large.
 #: Beyond this many columns it is not attempted.

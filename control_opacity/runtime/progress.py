@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .problem.problem import Clock
+from .clock import Clock
 
 #: Seconds before a bar appears. Shorter runs print nothing.
 DELAY = 2.0

@@ -11,11 +11,11 @@ from functools import cached_property
 
 import numpy as np
 
-from .._typing import Array
-from ..linalg.componentwise import Zero, backward_error, refinements, residual
-from ..linalg.stacks import GENERIC_POINT, SMALLEST
-from ..linalg.zeros import Equilibrated, beyond_horizon, cluster_means, pair, subspace_tolerance, with_conjugates
-from . import exact
+from ..._typing import Array
+from ...linalg import exact
+from ...linalg.componentwise import Zero, backward_error, refinements, residual
+from ...linalg.stacks import GENERIC_POINT, SMALLEST
+from ...linalg.zeros import Equilibrated, beyond_horizon, cluster_means, pair, subspace_tolerance, with_conjugates
 
 #: The arithmetic spent on refining zeros one at a time, a few seconds' worth. Those left over stay in doubt.
 REFINING_WORK = 5e8

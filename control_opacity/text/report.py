@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._typing import Array, Costs, Norm, Status
-from .plant import Plant, block_of
+from .._typing import Array, Costs, Norm, Status
+from ..plant import Plant, block_of
 
 #: The changed entries listed, largest first: with the summary they fill one screen.
 CHANGES_SHOWN = 12

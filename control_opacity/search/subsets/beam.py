@@ -10,20 +10,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Array
-from ..problem.problem import Problem, Verdict
-from ..problem.scaled import Scaled
-from ..problem.structure import Structure
-from ..proof.infeasible import FixedRows
-from ..proof.verify import NOTHING
-from ..search.descent import favourites
-from ..search.finish import EQUAL, finished
-from ..search.first_order import first_order_starts
-from ..search.incumbent import Incumbent
-from ..search.search import race, tall
-from ..search.starts import starts_at
-from ..solve import below
-from .selection_proposals import Linearisation, Proposal, Subset
+from ..._typing import Array
+from ...check.statuses.infeasible import FixedRows
+from ...check.statuses.verify import NOTHING
+from ...problem.problem import Problem, Verdict
+from ...problem.scaled import Scaled
+from ...problem.structure import Structure
+from ...solve import below
+from ..descent import favourites
+from ..finish import EQUAL, finished
+from ..first_order import first_order_starts
+from ..incumbent import Incumbent
+from ..search import race, tall
+from ..starts import starts_at
+from .proposals import Linearisation, Proposal, Subset
 
 #: The zeros about which sets are built from nothing, and the best sets that are grown and swapped.
 SEEDS, BEAM = 16, 3

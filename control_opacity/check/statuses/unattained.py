@@ -7,12 +7,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._typing import Array
-from ..linalg.stacks import EPS, SMALLEST, independent_columns
-from ..problem.problem import Problem, Verdict
-from ..problem.scaled import Scaled
-from . import exact
-from .exact import Field, Pencil, Span
+from ..._typing import Array
+from ...linalg import exact
+from ...linalg.exact import Field, Pencil, Span
+from ...linalg.stacks import EPS, SMALLEST, independent_columns
+from ...problem.problem import Problem, Verdict
+from ...problem.scaled import Scaled
 
 #: From one answer to the next on such a way, the zero or the input grows at least by this factor.
 STRIDE = 4.0

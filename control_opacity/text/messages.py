@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from .linalg.stacks import independent_columns
-from .problem.problem import Problem, Verdict
-from .problem.question import Question
-from .problem.region import Region
+from ..linalg.stacks import independent_columns
+from ..problem.problem import Problem, Verdict
+from ..problem.question import Question
+from ..problem.region import Region
 
 #: A model that is less accurate than this is said to be so.
 NOTABLE_NOISE = 1e-13

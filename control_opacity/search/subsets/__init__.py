@@ -1,0 +1,1 @@
+"""The search for the few entries or parameters that are best to free."""

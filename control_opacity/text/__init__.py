@@ -1,0 +1,1 @@
+"""Messages and reports: what a result says, as text and as HTML."""
