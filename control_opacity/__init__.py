@@ -75,3 +75,9 @@ for _package in (privacy, security):
         __all__.append(_name)  # noqa: RUF100
         if _name.islower():
             _add_methods(globals()[_name])
+
+from .problem import region_forms as _forms  # noqa: E402
+
+if hasattr(_forms, "Growth"):
+    Growth = _forms.Growth
+    __all__.append("Growth")
