@@ -19,6 +19,7 @@ from .linalg.stacks import length
 from .problem.problem import Problem, Verdict
 from .problem.scaled import HUGE, LARGE, Scaled
 from .proof.verdict import bounded, infeasible
+from .runtime.clock import until
 from .search.auto import auto, searcher
 from .search.finish import corrected, parameters_of
 from .search.registry import find_method
@@ -55,21 +56,32 @@ def solve(
 def _solve(
     scaled: Scaled, method: str, solver: Any, certify: bool, options: Mapping[str, Any], share: float
 ) -> Verdict:
-    problem, early = scaled.original, scaled.original.clock.part(share)
-    hidden = Hidden(problem.S, problem.n, exact_below=HUGE)
-    if verdict := already_opaque(scaled, hidden):
-        return verdict
-    limit = vanishing(problem)
-    if limit and solver is auto:
-        return limit
+    problem = scaled.original
+    clock = problem.clock
+    early = clock.part(share)
+    limit = points = zeros = None
+    analysed = False
     fixed = FixedRows(problem)
-    points = _exact_points(scaled, fixed) if certify or not scaled.fixed.everywhere else None
-    zeros = hidden.system.structure.candidates * (hidden.system.unit / scaled.unit)
-    best = searcher(scaled, NOTHING, points, zeros)
-    if not limit and (solver is auto or certify or not scaled.fixed.everywhere or problem.region.point is not None):
-        best.start(STEERED_EFFORT if certify and problem.n < LARGE else 1)
-        if best.cost == np.inf and (verdict := infeasible(fixed)):
+    with until(clock.part(0.5)):
+        hidden = Hidden(problem.S, problem.n, exact_below=HUGE)
+        if verdict := already_opaque(scaled, hidden):
             return verdict
+        zeros = hidden.system.structure.candidates * (hidden.system.unit / scaled.unit)
+        analysed = True
+        limit = vanishing(problem)
+        if limit and solver is auto:
+            return limit
+        points = _exact_points(scaled, fixed) if certify or not scaled.fixed.everywhere else None
+    best = searcher(scaled, NOTHING, points, zeros)
+    with until(clock):
+        if not limit and (solver is auto or certify or not scaled.fixed.everywhere or problem.region.point is not None):
+            best.start(STEERED_EFFORT if certify and problem.n < LARGE else 1)
+            if best.cost == np.inf and (verdict := infeasible(fixed)):
+                return verdict
+        if not analysed and (verdict := already_opaque(scaled, Hidden(problem.S, problem.n, exact_below=HUGE))):
+            return verdict
+        if solver is auto:
+            best.verdict = sparsest(scaled, best.verdict)
     own = None if solver is auto else _judge(scaled, method, solver(problem, **options))
 
     def stop() -> bool:
@@ -80,16 +92,14 @@ def _solve(
     if own is not None:
         best.verdict = own if own.distance < best.verdict.distance else best.verdict
         return bounded(scaled, points, best, stop, own) if certify and not limit else own
+    found = verdict = best.verdict
     if certify:
-        best.verdict = sparsest(scaled, best.verdict)
-        found = best.verdict
         verdict = bounded(scaled, points, best, stop)
-        if best.verdict is found:
-            return verdict
-    else:
-        if best.cost == np.inf:  # the cells that resist a proof are the last source of seeds
-            bounded(scaled, points, best, stop)
+    elif best.cost == np.inf:  # the cells that resist a proof are the last source of seeds
+        bounded(scaled, points, best, stop)
         verdict = best.verdict
+    if best.verdict is found:
+        return verdict
     lean = sparsest(scaled, verdict)
     return replace(lean, lower_bound=min(verdict.lower_bound, lean.distance), gap=verdict.gap, doubt=verdict.doubt)
 

@@ -15,10 +15,10 @@ from ..linalg.stacks import EPS, TINY, difference, independent_columns, length, 
 from ..problem.problem import Problem, Verdict
 from ..problem.scaled import Scaled
 from ..problem.structure import Structure
-from .descent import Candidate
-from .manifold import points_at, restore
-from .search import tall
-from .starts import fit
+from .local.manifold import points_at, restore
+from .local.race import Candidate
+from .multistart import tall
+from .starts.pointwise import fit
 
 #: Norms that differ by this share are equally good: the local solver does not tell them apart.
 EQUAL = 1e-8

@@ -17,12 +17,12 @@ from ..linalg.zeros import Equilibrated
 from ..problem.problem import Problem, Verdict
 from ..problem.region import Boundary, Region
 from ..problem.scaled import HUGE, LARGE, Scaled
-from .descent import DEAD, Candidate
 from .finish import EQUAL, SNAP, finished, judged, unpolished
-from .search import SEED_WORK, VARIANTS, race, resumed, search
-from .seeds import distinct, seed_points
+from .local.race import DEAD, Candidate
+from .multistart import SEED_WORK, VARIANTS, race, resumed, search
 from .sparse import without_surplus_outputs
-from .starts import careful_starts, fit
+from .starts.pointwise import careful_starts, fit
+from .starts.seeds import distinct, seed_points
 
 #: In an unbounded region, a zero within this many times the size of A is near. A far one is taken only if it is
 #: strictly better, and is followed as far as the horizon, beyond which the norm changes by about its accuracy.

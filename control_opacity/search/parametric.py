@@ -21,8 +21,8 @@ from ..problem.problem import Verdict
 from ..problem.scaled import Scaled
 from .finish import EQUAL, mode_versions
 from .incumbent import NEAR, only_points
-from .manifold import share_slope
-from .seeds import distinct
+from .local.manifold import share_slope
+from .starts.seeds import distinct
 
 #: The parameter values at which starts are sought, and the starts that are followed, for up to `FEW` parameters.
 #: With more there are fewer, since each step calls the model once for every parameter.

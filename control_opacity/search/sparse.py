@@ -15,7 +15,7 @@ from ..linalg.zeros import Equilibrated
 from ..problem.problem import Verdict
 from ..problem.scaled import HUGE, Scaled
 from .finish import EQUAL, SNAP, cancelling_values, finished, judged
-from .search import race
+from .multistart import race
 
 #: The most entries that are cut on their own, sets of sensors that are, and zeros tried on the plant that is left.
 MOST_CUTS, MOST_SETS, MOST_ZEROS = 12, 3, 3

@@ -17,7 +17,7 @@ from ...problem.region import Region
 from ...problem.scaled import Scaled
 from ...runtime.limits import Limit
 from ..incumbent import only_points
-from ..starts import starts_at
+from ..starts.pointwise import starts_at
 from .common import Best, check_between, check_inputs, default_answer
 from .level_sets import LevelSets
 

@@ -17,12 +17,12 @@ from ...problem.problem import Problem, Verdict
 from ...problem.scaled import Scaled
 from ...problem.structure import Structure
 from ...solve import below
-from ..descent import favourites
 from ..finish import EQUAL, finished
-from ..first_order import first_order_starts
 from ..incumbent import Incumbent
-from ..search import race, tall
-from ..starts import starts_at
+from ..local.race import favourites
+from ..multistart import race, tall
+from ..starts.first_order import first_order_starts
+from ..starts.pointwise import starts_at
 from .proposals import Linearisation, Proposal, Subset
 
 #: The zeros about which sets are built from nothing, and the best sets that are grown and swapped.

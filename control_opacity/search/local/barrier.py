@@ -18,8 +18,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Array
-from ..linalg.stacks import TINY, adjoint, barrier_offset
+from ..._typing import Array
+from ...linalg.stacks import TINY, adjoint, barrier_offset
 from .directions import Entries, Span
 
 #: No eigenvalue of ``Z W`` falls below this share of mu, which keeps Z definite.

@@ -16,9 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Array
-from ..linalg.stacks import EPS, TINY, Stack, adjoint, length, pencil, take, times
-from ..problem.problem import Problem
+from ..._typing import Array
+from ...linalg.stacks import EPS, TINY, Stack, adjoint, length, pencil, take, times
+from ...problem.problem import Problem
 
 #: An equation depends on the others if its singular value is below this multiple of the equations' rounding error,
 #: taken within these limits. In a stiff plant a faint equation can be known to many digits.

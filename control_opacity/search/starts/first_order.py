@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._typing import Array
-from ..linalg.modes import Modes
-from ..linalg.stacks import TINY, adjoint, chunks, length, times
-from ..problem.problem import Problem
-from .starts import Starts
+from ..._typing import Array
+from ...linalg.modes import Modes
+from ...linalg.stacks import TINY, adjoint, chunks, length, times
+from ...problem.problem import Problem
+from .pointwise import Starts
 
 #: Seeds are moved by this much, so that none lies on a pole.
 OFF_POLE = 1e-9

@@ -10,12 +10,12 @@ from .._typing import Array
 from ..linalg.modes import Modes
 from ..linalg.stacks import independent_columns, take
 from ..problem.problem import Problem
-from .descent import Candidate, descend, favourites
-from .directions import is_small
-from .first_order import first_order_starts
-from .manifold import points_at
-from .starts import Starts, starts_at
-from .surrogate import projected_minimum, suits
+from .local.directions import is_small
+from .local.krylov import projected_minimum, suits
+from .local.manifold import points_at
+from .local.race import Candidate, descend, favourites
+from .starts.first_order import first_order_starts
+from .starts.pointwise import Starts, starts_at
 
 #: The most starts in one race: for a rectangle, whose seeds are ranked by their exact values, and for other masks.
 RECTANGLE_STARTS, OTHER_STARTS = 16, 48

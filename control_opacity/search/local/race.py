@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Array
-from ..linalg.stacks import TINY, length, take
-from ..problem.problem import Problem
+from ..._typing import Array
+from ...linalg.stacks import TINY, length, take
+from ...problem.problem import Problem
+from .barrier import smooth_square
 from .directions import is_small
 from .manifold import Points, Tangents, advance, choose, confine, restore
 from .newton import newton_step
-from .objective import smooth_square
 
 #: The first barrier weight, relative to the squared norm. Larger ones smooth distinct minima into one.
 FIRST_BARRIER = 0.03

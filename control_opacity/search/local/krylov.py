@@ -12,11 +12,11 @@ from dataclasses import replace
 import numpy as np
 import scipy.linalg as sl
 
-from .._typing import Array
-from ..linalg.stacks import TINY, length, pencil
-from ..problem.problem import Problem
-from .descent import Candidate
-from .first_order import OFF_POLE
+from ..._typing import Array
+from ...linalg.stacks import TINY, length, pencil
+from ...problem.problem import Problem
+from ..starts.first_order import OFF_POLE
+from .race import Candidate
 
 #: A new direction is kept if this much of it lies outside the space.
 NEW_DIRECTION = 1e-10

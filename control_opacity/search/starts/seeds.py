@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._typing import Array
-from ..problem.region import Region
-from ..problem.scaled import Scaled
+from ..._typing import Array
+from ...problem.region import Region
+from ...problem.scaled import Scaled
 
 #: Points with no pattern, in units of the poles' moduli, which fill the gaps between the other seeds.
 FILLERS = np.array([0, 0.37, -0.41, 1.13, -1.21, 2.9, -3.1, 0.43 + 0.61j, -0.57 + 0.49j, 0.11 + 1.7j])

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Array
-from ..linalg.stacks import TINY, length
-from ..problem.structure import Structure
+from ..._typing import Array
+from ...linalg.stacks import TINY, length
+from ...problem.structure import Structure
 
 #: Up to this many parameters, a full Newton step is cheaper than choosing directions.
 FEW = 72

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Array
-from ..linalg.kernel import Kernel
-from ..linalg.real_value import LEAST_G, complex_value, real_value
-from ..linalg.stacks import EPS, RANK_TOLERANCE, TINY, adjoint, chunks, length, take, times
-from ..problem.problem import Problem
-from ..problem.secret import Secret
-from ..problem.structure import Structure
+from ..._typing import Array
+from ...linalg.kernel import Kernel
+from ...linalg.real_value import LEAST_G, complex_value, real_value
+from ...linalg.stacks import EPS, RANK_TOLERANCE, TINY, adjoint, chunks, length, take, times
+from ...problem.problem import Problem
+from ...problem.secret import Secret
+from ...problem.structure import Structure
 
 #: A start needs only a rough value, and this many golden sections give one.
 SECTIONS = 7

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Array
-from ..linalg.stacks import EPS, TINY, adjoint, length, times
-from ..problem.problem import Problem
+from ..._typing import Array
+from ...linalg.stacks import EPS, TINY, adjoint, length, times
+from ...problem.problem import Problem
+from .barrier import Barrier, EntryBarrier
 from .directions import Entries, Span, all_directions, is_small, leading_directions
 from .manifold import Points, Tangents, share_slope
-from .objective import Barrier, EntryBarrier
 
 #: The barrier weight shrinks by at most this factor in one step.
 SHRINK = 1e-3

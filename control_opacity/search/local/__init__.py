@@ -1,0 +1,1 @@
+"""The local solvers, which take a start to a nearby minimum."""
