@@ -11,16 +11,18 @@ import numpy as np
 
 from ._typing import Array
 from .check.statuses.already_opaque import already_opaque
+from .check.statuses.bounds import to_beat, with_bound_of
 from .check.statuses.hidden import Hidden
 from .check.statuses.infeasible import FixedRows
-from .check.statuses.unattained import vanishing
+from .check.statuses.sensors import measured_secret
 from .check.statuses.verify import NOTHING, rejected
 from .linalg.stacks import length
 from .problem.problem import Problem, Verdict
 from .problem.scaled import HUGE, LARGE, Scaled
-from .proof.verdict import bounded, infeasible
+from .proof.verdict import bounded
 from .runtime.clock import until
 from .search.auto import auto, searcher
+from .search.exact_attempts import try_infeasible, try_points, try_vanishing
 from .search.finish import corrected, parameters_of
 from .search.registry import find_method
 from .search.sparse import sparsest
@@ -61,6 +63,8 @@ def _solve(
     early = clock.part(share)
     limit = points = zeros = None
     analysed = False
+    if verdict := measured_secret(problem):
+        return verdict
     fixed = FixedRows(problem)
     with until(clock.part(0.5)):
         hidden = Hidden(problem.S, problem.n, exact_below=HUGE)
@@ -68,7 +72,7 @@ def _solve(
             return verdict
         zeros = hidden.system.structure.candidates * (hidden.system.unit / scaled.unit)
         analysed = True
-        limit = vanishing(problem)
+        limit = try_vanishing(problem, problem.clock.part(0.5))
         if limit and solver is auto:
             return limit
         points = _exact_points(scaled, fixed) if certify or not scaled.fixed.everywhere else None
@@ -76,7 +80,7 @@ def _solve(
     with until(clock):
         if not limit and (solver is auto or certify or not scaled.fixed.everywhere or problem.region.point is not None):
             best.start(STEERED_EFFORT if certify and problem.n < LARGE else 1)
-            if best.cost == np.inf and (verdict := infeasible(fixed)):
+            if best.cost == np.inf and (verdict := try_infeasible(fixed, problem.clock)):
                 return verdict
         if not analysed and (verdict := already_opaque(scaled, Hidden(problem.S, problem.n, exact_below=HUGE))):
             return verdict
@@ -101,30 +105,26 @@ def _solve(
     if best.verdict is found:
         return verdict
     lean = sparsest(scaled, verdict)
-    return replace(lean, lower_bound=min(verdict.lower_bound, lean.distance), gap=verdict.gap, doubt=verdict.doubt)
+    return with_bound_of(lean, verdict)
 
 
 def below(problem: Problem, known: Verdict, level: float, prove: bool) -> Verdict:
     """Search for an answer below a level, or `prove` that there is none. Return it, or else the `known` verdict."""
     scaled, fixed = Scaled.of(problem), FixedRows(problem)
-    start = known if known.distance <= level else replace(NOTHING, distance=level)
+    start = known if known.distance <= level else to_beat(level)
     with np.errstate(all="ignore"):
-        if known.distance and (limit := vanishing(problem)):
+        if known.distance and (limit := try_vanishing(problem, problem.clock.part(0.5))):
             return limit
         points = _exact_points(scaled, fixed)
         best = searcher(scaled, start, points)
         if not prove:
             best.start()
-        if best.verdict is start and known.distance == np.inf and (verdict := infeasible(fixed)):
+        if best.verdict is start and known.distance == np.inf and (verdict := try_infeasible(fixed, problem.clock)):
             return verdict
         if not prove:
             return known if best.verdict is start else best.verdict
         proved = bounded(scaled, points, best, lambda: problem.clock.expired)
-    return (
-        replace(known, lower_bound=proved.lower_bound, gap=proved.gap)
-        if best.verdict is start and level < np.inf
-        else proved
-    )
+    return with_bound_of(known, proved) if best.verdict is start and level < np.inf else proved
 
 
 def _exact_points(scaled: Scaled, fixed: FixedRows) -> Array | None:
@@ -133,9 +133,10 @@ def _exact_points(scaled: Scaled, fixed: FixedRows) -> Array | None:
     cheap = problem.n < LARGE and not problem.structure.E.any(1).all()
     if problem.region.point is not None or problem.model is not None or (scaled.fixed.everywhere and not cheap):
         return None
-    if fixed.points is None or (scaled.fixed.everywhere and not len(fixed.points)):  # some may hold to rounding
+    points = try_points(fixed, problem.clock.part(0.5))
+    if points is None or (scaled.fixed.everywhere and not len(points)):  # some may hold to rounding
         return None
-    return fixed.points / scaled.unit
+    return points / scaled.unit
 
 
 def _judge(scaled: Scaled, method: str, answer: Any) -> Verdict:

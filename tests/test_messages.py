@@ -60,7 +60,7 @@ def test_a_curved_model_gets_no_advice_that_would_be_refused():
 
 
 def test_a_search_of_a_model_that_was_cut_short_asks_for_time():
-    results = [solve_within(looks, TANKS, rates()) for looks in (2, 4, 8, 16, 32)]
+    results = [solve_within(looks, TANKS, rates()) for looks in (4, 16, 32, 64, 128)]
     late = [result for result in results if result.status == "solved" and "affine=True" not in result.message]
     assert late
     assert all("time ran out during the search, so pass a larger time_limit" in result.message for result in late)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from .._typing import Array, Norm, Status
 from ..runtime.clock import Clock
+from .masks import selection
 from .model import Model
 from .region import Region
 from .secret import Secret
@@ -47,6 +49,7 @@ class Problem:
         For `Parameters`, the system matrix as a function of theta. `structure` is its linear part.
     blur : ndarray or None
         By how much each entry of ``S - delta(theta)`` may differ from the plant that it stands for.
+        For a model this holds up to the cost 100.
     """
 
     S: Array
@@ -63,8 +66,21 @@ class Problem:
 
     def subset(self, kept: Array) -> Problem:
         """Return the problem in which only these of the parameters are free."""
-        bounds, model = None if self.bounds is None else self.bounds[:, kept], self.model and self.model.subset(kept)
+        bounds = None if self.bounds is None else self.bounds[:, kept]
+        model = None if self.model is None else self.model.subset(kept)
         return replace(self, structure=self.structure.subset(kept), bounds=bounds, model=model)
+
+    @cached_property
+    def hull(self) -> Structure:
+        """A structure whose `pattern` holds every admissible perturbation exactly, however large."""
+        if self.model is None:
+            return self.structure.hull or self.structure
+        moving = self.model.moving_entries
+        rows = np.flatnonzero(moving.any(axis=1))
+        columns = np.flatnonzero(moving.any(axis=0))
+        E = selection(moving.shape[0], rows)
+        G = selection(moving.shape[1], columns).T
+        return Structure(E, G, moving[rows][:, columns])
 
     def cost(self, theta: Array) -> float:
         """Return the norm of the perturbation with these parameters."""
@@ -80,10 +96,20 @@ class Problem:
 #: - "zero_at_infinity", "input_dies": how an unattained infimum is approached.
 #: - "fixed_rows": no zero in the region, even if the rows in the mask were wholly free.
 #: - "fixed_columns": those rows would do, but their free entries cannot bring it about.
+#: - "measured_secret": the outputs that the mask leaves fixed read too much of the secret.
 #: - "bounds": no values of the parameters within their bounds will do.
 #: - "rejected": the solver's answer failed verification; `Verdict.detail` says how.
 #: - "no_candidate": the solver found nothing.
-Cause = Literal["zero_at_infinity", "input_dies", "fixed_rows", "fixed_columns", "bounds", "rejected", "no_candidate"]
+Cause = Literal[
+    "zero_at_infinity",
+    "input_dies",
+    "fixed_rows",
+    "fixed_columns",
+    "measured_secret",
+    "bounds",
+    "rejected",
+    "no_candidate",
+]
 
 #: Why a gap is open: no proof was asked for, the time ran out, the memory did, or the test cannot close it.
 Gap = Literal["unasked", "time", "memory", "test"]

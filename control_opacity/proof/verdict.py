@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 
 from .._typing import Array
-from ..check.statuses.infeasible import FixedRows
 from ..linalg.exact import Field
 from ..problem.problem import Cause, Verdict
 from ..problem.scaled import Scaled
@@ -24,13 +23,6 @@ DEPENDENT = (
     "Some inputs are dependent only to rounding, and were taken for dependent: the lower bound is for that plant. "
     "Drop the input that repeats the others, or make it do so exactly."
 )
-
-
-def infeasible(fixed: FixedRows) -> Verdict | None:
-    """Return that verdict, if exact arithmetic shows it. A model must be affine, with a slope in each parameter."""
-    model = fixed.problem.model
-    cause = fixed.forbid() if model is None or (model.affine and model.secants.any((1, 2)).all()) else None
-    return None if cause is None else Verdict("infeasible", lower_bound=np.inf, cause=cause)
 
 
 def bounded(

@@ -9,6 +9,8 @@ from properties.runs import examples
 
 from control_opacity.check.statuses.infeasible import FixedRows
 from control_opacity.problem.question import pose
+from control_opacity.runtime.clock import Clock
+from control_opacity.search.exact_attempts import try_infeasible, try_points
 
 
 def known_answer(question):
@@ -45,5 +47,6 @@ def test_the_bound_stays_below_a_planted_answer_that_it_is_not_told_of(question,
 @given(planted(exact_zero=True) | planted())
 def test_the_fixed_rows_allow_a_planted_zero(question):
     fixed, s = FixedRows(pose(question.plant.system(), question.mask, **question.keywords).problem), question.zero
-    assert fixed.forbid() is None
-    assert fixed.points is None or s is None or abs(fixed.points - s).min() <= 1e-15 * abs(s)
+    assert try_infeasible(fixed, Clock()) is None
+    points = try_points(fixed, Clock())
+    assert points is None or s is None or abs(points - s).min() <= 1e-15 * abs(s)

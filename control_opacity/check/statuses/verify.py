@@ -1,4 +1,4 @@
-"""The check that every answer passes before it is returned."""
+"""The check that every answer passes before it is returned: lemma S1 of ``docs/statuses.rst``."""
 
 from __future__ import annotations
 
@@ -23,6 +23,8 @@ NOISIEST = 1e-6
 
 NOTHING = Verdict("not_found", cause="no_candidate")
 
+_CANCELLED_INPUT = "the perturbation cancels an input, and hides no state"
+
 
 def tolerance(S: Array) -> float:
     """Return the relative change of each entry that is put down to rounding: a few times that of one product."""
@@ -36,50 +38,81 @@ def rejected(reason: str) -> Verdict:
 
 def verify(scaled: Scaled, theta: Array, answer: Zero) -> Verdict:
     """Check that these parameters give the answer's plant, and that it has its zero. All are in the user's units."""
-    problem, n = scaled.original, scaled.original.n
+    problem = scaled.original
     if not all(np.isfinite(part).all() for part in (theta, *answer)):
         return rejected("the perturbation or the zero is not finite")
     if not problem.region.contains(answer.s):
         return rejected(f"the zero {answer.s:.6g} lies outside the region")
-    if problem.bounds is not None and not ((problem.bounds[0] <= theta) & (theta <= problem.bounds[1])).all():
-        return rejected("a parameter leaves its bounds")
-    if (accuracy := _approximation(problem, theta, answer.S)) is None:
+    if problem.bounds is not None:
+        low, high = problem.bounds
+        if (theta < low).any() or (theta > high).any():
+            return rejected("a parameter leaves its bounds")
+    accuracy = _mismatch(problem, theta, answer.S)
+    if accuracy is None:
         return rejected("the plant is not the one that the parameters give")
-    if not answer.v[:n].any():
-        return rejected("the perturbation cancels an input, and hides no state")
-
-    # Powers of two change none of the ratios, and keep the products in range.
-    before, after, s, v = scaled.matrix(problem.S), scaled.matrix(answer.S), answer.s / scaled.unit, answer.v
-    v = v / scaled.columns
-    v, allowed = v / abs(v).max(), tolerance(before)
-    if not (error := backward_error(after, n, s, v)) <= allowed:
-        return rejected(f"the pencil keeps its rank at {answer.s:.6g}, with a relative residual of {error:.1e}")
-    inflated = EPS * term_sizes(after, n, s, v).max() > SIGNIFICANT * allowed * (1 + abs(s))
-    if inflated or backward_error(before, n, s, v) <= SIGNIFICANT * max(error, EPS):
-        return rejected("the perturbation is so large, or the zero so far out, that rounding alone drops the rank")
-    inputs = (after / (term_sizes(after, n, s, v) + SMALLEST)[:, None])[:, n:][:, v[n:] != 0]
-    if independent_columns(inputs, SIGNIFICANT * allowed)[1] < inputs.shape[1]:
-        return rejected("the perturbation cancels an input, and hides no state")
-    if not shortfall(problem.secret, answer.v[:n]) <= allowed:
+    x = answer.v[: problem.n]
+    if not x.any():
+        return rejected(_CANCELLED_INPUT)
+    objection = _objection_to_the_zero(scaled, answer)
+    if objection is not None:
+        return rejected(objection)
+    if not shortfall(problem.secret, x) <= tolerance(problem.S):
         return rejected("too little of the hidden direction lies in the secret")
-    vector = normalised(answer.v)
-    return Verdict("solved", problem.cost(theta), 0.0, theta, answer.s, vector, answer.S, accuracy=accuracy)
+    return Verdict(
+        "solved",
+        distance=problem.cost(theta),
+        theta=theta,
+        zero=answer.s,
+        vector=normalised(answer.v),
+        changed=answer.S,
+        accuracy=accuracy,
+    )
 
 
-def _approximation(problem: Problem, theta: Array, changed: Array) -> float | None:
+def _objection_to_the_zero(scaled: Scaled, answer: Zero) -> str | None:
+    """Return why the answer's zero does not hold or is an artefact of rounding, or None if it is sound."""
+    n = scaled.original.n
+    # Powers of two change none of the ratios, and keep the products in range.
+    before = scaled.matrix(scaled.original.S)
+    after = scaled.matrix(answer.S)
+    s = answer.s / scaled.unit
+    v = answer.v / scaled.columns
+    v = v / abs(v).max()
+    allowed = tolerance(before)
+
+    error = backward_error(after, n, s, v)
+    if not error <= allowed:
+        return f"the pencil keeps its rank at {answer.s:.6g}, with a relative residual of {error:.1e}"
+
+    terms = term_sizes(after, n, s, v)
+    is_inflated = EPS * terms.max() > SIGNIFICANT * allowed * (1 + abs(s))
+    held_before = backward_error(before, n, s, v) <= SIGNIFICANT * max(error, EPS)
+    if is_inflated or held_before:
+        return "the perturbation is so large, or the zero so far out, that rounding alone drops the rank"
+
+    used_inputs = after[:, n:][:, v[n:] != 0] / (terms + SMALLEST)[:, None]
+    _, rank = independent_columns(used_inputs, SIGNIFICANT * allowed)
+    if rank < used_inputs.shape[1]:
+        return _CANCELLED_INPUT
+    return None
+
+
+def _mismatch(problem: Problem, theta: Array, changed: Array) -> float | None:
     """Return by how much `changed` differs from a noisy model's plant, or None if it is not the plant of theta."""
     if problem.model is None:
         structure = problem.structure
         terms = abs(problem.S) + abs(structure.E) @ abs(structure.matrix(theta)) @ abs(structure.G)
-        return 0.0 if (abs(problem.S - structure.delta(theta) - changed) <= SUBTRACTION * EPS * terms).all() else None
-    if (S := problem.model(theta)) is None:
+        difference = abs(problem.S - structure.delta(theta) - changed)
+        return 0.0 if (difference <= SUBTRACTION * EPS * terms).all() else None
+
+    S = problem.model(theta)
+    if S is None:
         return None
-    if np.array_equal(S, changed):
+    difference = abs(S - changed)
+    if not difference.any():
         return 0.0
-    within = (
-        abs(S - changed) <= np.minimum(SUBTRACTION * problem.model.noise(theta), NOISIEST * abs(S).max(1)[:, None])
-    ).all()
-    return float(abs(S - changed).max() / abs(S).max()) if within else None
+    allowed = np.minimum(SUBTRACTION * problem.model.noise(theta), NOISIEST * abs(S).max(axis=1, keepdims=True))
+    return float(difference.max() / abs(S).max()) if (difference <= allowed).all() else None
 
 
 def shortfall(secret: Secret | None, x: Array) -> float:
@@ -87,7 +120,8 @@ def shortfall(secret: Secret | None, x: Array) -> float:
     if secret is None:
         return 0.0
     x = x / abs(x).max()
-    return float((length(secret.sides[0] @ x) - length(secret.sides[1] @ x)) / secret.length(x))
+    outside, inside = secret.sides
+    return float((length(outside @ x) - length(inside @ x)) / secret.length(x))
 
 
 def normalised(v: Array) -> Array:

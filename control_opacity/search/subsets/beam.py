@@ -17,6 +17,7 @@ from ...problem.problem import Problem, Verdict
 from ...problem.scaled import Scaled
 from ...problem.structure import Structure
 from ...solve import below
+from ..exact_attempts import try_infeasible
 from ..finish import EQUAL, finished
 from ..incumbent import Incumbent
 from ..local.race import favourites
@@ -145,7 +146,10 @@ class EntrySearch(SubsetSearch):
         count = min(count, E.shape[1])
         return comb(E.shape[1], count) <= MOST_ROW_SETS and all(
             not self._clock.expired
-            and FixedRows(replace(problem, structure=Structure(E[:, rows], G, np.ones((count, len(G)), bool)))).forbid()
+            and try_infeasible(
+                FixedRows(replace(problem, structure=Structure(E[:, rows], G, np.ones((count, len(G)), bool)))),
+                self._clock,
+            )
             for rows in combinations(range(E.shape[1]), count)
         )
 
