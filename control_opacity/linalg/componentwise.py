@@ -11,8 +11,10 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple, Protocol
 
 import numpy as np
+import scipy.linalg as sl
 
 from .._typing import Array
+from ..runtime.clock import checkpoint
 from .residual import pencil_at
 from .stacks import EPS, SMALLEST, length, svd
 
@@ -30,6 +32,9 @@ FELT = 1e-9
 
 #: The scaled equations that the vector moves by less than this are left to the zero and the parameters.
 WEAK = 1e-5
+
+#: One solve and two steps of iterative refinement make a solution accurate equation by equation (Skeel).
+SOLVES = 3
 
 
 class Zero(NamedTuple):
@@ -73,6 +78,39 @@ def backward_error(S: Array, n: int, s: complex, v: Array) -> float:
     return float((abs(residual(S, n, s, v))[used] / sizes[used]).max(initial=0))
 
 
+def first_order_error(start: Zero, n: int, sizes: Array) -> float:
+    """Estimate from below the backward error of any zero near the start, at the price of one LU factorisation.
+
+    Elimination solves as many equations as there are unknowns. A left kernel vector y then gives each other
+    equation's residual, which a change of the entries by ``error * sizes`` moves by at most ``error |y| sizes |v|``.
+    Returns 0 where the estimate cannot be made.
+    """
+    S, s, v = start
+    M = pencil_at(S, n, s)
+    anchor = int(abs(v[:n]).argmax())
+    count = len(v) - 1
+    if not 0 < count < len(S) - 1:
+        return 0.0
+    places, L, U = sl.lu(np.delete(M, anchor, axis=1), p_indices=True, check_finite=False)
+    if not U.diagonal().all():
+        return 0.0
+    order = np.argsort(places)
+    M = M[order]
+    factors = np.tril(L[:count], -1) + U, np.arange(count)
+    v = np.eye(1, len(v), anchor, dtype=M.dtype)[0]
+    with np.errstate(all="ignore"):
+        for _ in range(SOLVES):
+            v -= np.insert(sl.lu_solve(factors, M[:count] @ v, check_finite=False), anchor, 0)
+        multipliers = sl.solve_triangular(L[:count], L[count:].T, trans="T", lower=True, check_finite=False).T
+        Y = np.hstack([-multipliers, np.eye(len(S) - count)])
+        Y /= (abs(Y) @ term_sizes(sizes, n, s, v)[order] + SMALLEST)[:, None]
+        misses = Y @ (M @ v)
+        slopes = Y @ np.pad(v[:n], (0, len(S) - n))[order]
+        shift = np.vdot(slopes, misses) / (np.vdot(slopes, slopes) + SMALLEST)  # the best move of s
+        error = abs(misses - shift * slopes).max()
+    return float(error) if np.isfinite(error) else 0.0
+
+
 def refinements(
     start: Zero, n: int, confine: Callable[[complex], complex] | None = None, freedom: Freedom | None = None
 ) -> Iterator[Zero]:
@@ -87,6 +125,7 @@ def refinements(
     units, s_unit, before = abs(v) + EPS * abs(v).max(), (abs(s) + EPS) * bool(confine), np.inf
     others = np.arange(len(v)) != anchor
     for _ in range(PASSES):
+        checkpoint()
         rows = 1 / (term_sizes(S, n, abs(s) + s_unit, units) + SMALLEST)
         M = rows[:, None] * pencil_at(S, n, s)
         units = np.maximum(units, FELT / np.maximum(abs(M).max(0), FELT / units.max()))

@@ -17,6 +17,7 @@ from zlib import crc32
 import numpy as np
 
 from .._typing import Array
+from ..runtime.clock import checkpoint
 
 #: A matrix or a polynomial of python-flint, over either field.
 Matrix: TypeAlias = Any
@@ -41,6 +42,7 @@ class Field:
 
     def matrix(self, M: Array) -> Matrix:
         """Return an array of doubles, or of the field's own numbers, exactly."""
+        checkpoint()
         if M.dtype != object:
             values, places = np.unique(M, return_inverse=True)
             mantissas, exponents = np.frexp(values.astype(float))
@@ -78,6 +80,7 @@ def entries(M: Matrix) -> Array:
 
 def pivots(M: Matrix) -> list[int]:
     """Return the first largest set of independent columns."""
+    checkpoint()
     reduced, rank = M.rref()
     found, column = [], 0
     for row in range(rank):
@@ -153,6 +156,7 @@ class Pencil:
                 mixture = self._mixture(M, rank)
                 M, P = mixture * M, mixture * P
             M, P = M.transpose(), P.transpose()
+        checkpoint()
         if M.det() == 0:
             return self._determinant()
         polynomial = self.field.polynomial
@@ -160,6 +164,7 @@ class Pencil:
             return polynomial(M.solve(P).charpoly().coeffs()[::-1])(polynomial([-point, 1]))
         found, nodes = polynomial([0]), polynomial([1])
         for s in range(self.n + 1):  # by Newton's interpolation, since a rational inverse has very long entries
+            checkpoint()
             found += nodes * (((M - (s - point) * P).det() - found(s)) / nodes(s))
             nodes *= polynomial([-s, 1])
         return found
@@ -190,6 +195,7 @@ class Span:
 
     def reduced(self, row: Matrix) -> Matrix:
         """Return what is left of a row outside the span."""
+        checkpoint()
         for position, other in self.rows.items():
             if (factor := row[0, position]) != 0:
                 row = row - other * factor

@@ -7,6 +7,7 @@ import scipy.linalg as sl
 from scipy.linalg import blas, lapack
 
 from .._typing import Array
+from ..runtime.clock import checkpoint
 from .stacks import EPS, pencil
 
 #: Steps of inverse iteration. At a rank drop the first one converges; elsewhere an estimate will do.
@@ -24,6 +25,7 @@ def pencil_at(S: Array, n: int, s: complex) -> Array:
 
 def least_singular_vector(M: Array) -> Array:
     """Return a unit vector that a matrix of any shape shrinks most."""
+    checkpoint()
     # The rows EPS * I change no singular vector, and keep the triangular factor invertible.
     R = lapack.get_lapack_funcs("tpqrt", (M,))(0, min(PANEL, M.shape[1]), EPS * np.eye(M.shape[1]), M)[0]
     return _inverse_iteration(R)[2]
@@ -61,6 +63,7 @@ class TriangularPencil:
 
     def newton(self, s: complex, outputs: int | None = None) -> tuple[float, complex]:
         """Return the least singular value at s, with the leading outputs, and the step that lowers it most."""
+        checkpoint()
         n, top, bottom = self.n, self.top.copy(order="F"), self.bottom[:outputs]
         top[np.arange(n), np.arange(n)] -= s
         if not len(bottom):
@@ -104,6 +107,7 @@ class Transfer:
     @classmethod
     def at(cls, S: Array, n: int, s: complex) -> "Transfer | None":
         """Evaluate at s, or return None if that is a pole to working precision."""
+        checkpoint()
         M = pencil_at(S, n, s)
         factor, solve = lapack.get_lapack_funcs(("getrf", "getrs"), (M,))
         LU, pivots, singular = factor(M[:n, :n])

@@ -9,6 +9,7 @@ from scipy.linalg import lapack
 from slycot import ab08nd
 
 from .._typing import Array
+from ..runtime.clock import checkpoint
 from .residual import Transfer
 from .stacks import EPS
 
@@ -96,6 +97,7 @@ def square_down(S: Array, n: int, tol: float, seed: int = 0) -> Squared:
     """Find the normal rank of an equilibrated system, and mix its surplus signals into that many."""
     rank, rng = min(S.shape) - n, np.random.default_rng(seed)
     while True:
+        checkpoint()
         mixed = _mix_outputs(_mix_outputs(S.T, n, rank, rng).T, n, rank, rng)
         if not rank:
             return Squared(mixed, n, 0, np.zeros(0, int))
@@ -167,6 +169,7 @@ def zero_dynamics(system: Squared) -> ZeroDynamics:
     n, rank = system.n, system.rank
     S, basis = system.S[: n + rank, : n + rank], np.eye(n + rank)
     for count in np.cumsum(system.orders[::-1])[::-1]:
+        checkpoint()
         # `count` outputs have no feedthrough. They pin as many states, whose equations become outputs.
         outputs = np.linalg.svd(S[n:, n:])[0].T @ S[n:]
         reflectors = lapack.dgeqrf(outputs[rank - count :, :n].T)[:2]
@@ -188,6 +191,7 @@ def _shift_and_invert(F: Array, E: Array) -> tuple[Array, float]:
     """Return ``inv(F - shift E) @ E`` and the shift. Unlike ``inv(E) @ F``, this is safe with far zeros."""
     best = np.inf, np.zeros_like(F), 0.0
     for shift in SHIFTS:
+        checkpoint()
         _, _, M, singular = lapack.dgesv(F - shift * E, E)
         growth = np.inf if singular else sl.norm(M.ravel(), check_finite=False) / np.sqrt(len(M))
         if growth < best[0]:

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .._typing import Array
+from ..runtime.clock import checkpoint
 from .residual import Transfer, TriangularPencil, least_singular_vector, pencil_at
 from .scaling import equilibrate
 from .squaring import Squared, square_down, zero_dynamics
@@ -88,6 +89,7 @@ class SquareZeros:
     def _judged(self, tol: float) -> tuple[Array, Array]:
         """Return the candidates, and what the residual of the tall pencil makes of each."""
         n, tall, Z = self._squared.n, self._squared.tall, self._dynamics.Z
+        checkpoint()
         eigenvalues, Y = np.linalg.eig(self._dynamics.M)
         candidates = self._dynamics.zeros(eigenvalues)
         vectors = Z @ Y.real + 1j * (Z @ Y.imag)
@@ -97,6 +99,7 @@ class SquareZeros:
         zeros = np.where(np.linalg.norm(images, axis=0) <= tol, candidates, np.nan)
         doubtful = np.flatnonzero(np.isnan(zeros) & (seen <= DOUBT * tol) & (eigenvalues.imag >= 0))
         if doubtful.size:
+            checkpoint()
             pencil = TriangularPencil(tall, n)
             for index in doubtful:
                 if (zero := pencil.nearby_zero(candidates[index], tol)) is not None:
@@ -110,6 +113,7 @@ class SquareZeros:
         dynamics = self._dynamics
         if self.unseen.all() or not self.unseen.any():
             return dynamics.Z[:, self.unseen]
+        checkpoint()
         T, _, real, imaginary, Q, _, _ = lapack.dgees(lambda *_: 0, dynamics.M)
         select = self.unseen[pair(dynamics.zeros(real + 1j * imaginary), self.candidates)]
         _, Q, _, _, count, _, _, _ = lapack.dtrsen(select, T, Q, job="N")
@@ -221,6 +225,7 @@ def _artefacts(S: Array, squared: Squared, zeros: Array, tol: float) -> Array:
 
 def _determinant_dips(S: Array, n: int, s: complex) -> bool:
     """Tell whether a square pencil's determinant at s is below half of that a little further round the same circle."""
+    checkpoint()
     here, aside = (np.linalg.slogdet(pencil_at(S, n, point))[1] for point in (s, s * np.exp(1j * OFFSETS[0])))
     return bool(here < aside - np.log(2))
 

@@ -13,7 +13,8 @@ import numpy as np
 
 from ..._typing import Array
 from ...linalg import exact
-from ...linalg.componentwise import Zero, backward_error, refinements, residual
+from ...linalg.componentwise import Zero, backward_error, first_order_error, refinements, residual
+from ...linalg.pattern import forced_to_zero
 from ...linalg.stacks import GENERIC_POINT, SMALLEST
 from ...linalg.zeros import Equilibrated, beyond_horizon, cluster_means, pair, subspace_tolerance, with_conjugates
 
@@ -55,6 +56,9 @@ class Hidden:
         fits = guess is not None and len(guess[1]) == S.shape[1] and guess[1][:n].any()
         holds = guess is not None and fits and backward_error(S, n, *guess) <= self.system.tol
         self._known = guess[0] / self.system.unit if guess is not None and holds else None
+        self._barren = tol is None and bool(
+            forced_to_zero(self.system.S * (abs(self.system.S) > self.system.tol), n)[:n].all()
+        )
         self._by_norm, self._counted = tol is not None, tol is None and n < exact_below
 
     def zero_near(self, s: complex, confine: Callable[[complex], complex] | None = complex) -> Zero | None:
@@ -66,6 +70,8 @@ class Hidden:
     @cached_property
     def opaque(self) -> bool:
         """Whether the subspace is non-trivial."""
+        if self._barren:
+            return False
         if (self._known is not None and not self._unrounded) or self.everywhere or (self._by_norm and len(self.zeros)):
             return True
         guesses = self.system.structure.zeros
@@ -76,6 +82,8 @@ class Hidden:
     @cached_property
     def everywhere(self) -> bool:
         """Whether every s has a kernel vector that moves the state."""
+        if self._barren:
+            return False
         if self._exactly_everywhere or self._by_norm or not self.system.structure.everywhere:
             return self._exactly_everywhere or self.system.structure.everywhere
         if self.zero_near(GENERIC_POINT / 3, None):
@@ -88,6 +96,8 @@ class Hidden:
     @cached_property
     def zeros(self) -> Array:
         """The finite zeros, with multiplicity."""
+        if self._barren:
+            return np.zeros(0, complex)
         zeros = self._judged_zeros()
         if self._known is not None and not (len(zeros) or self.everywhere):
             zeros = with_conjugates(np.array([complex(self._known.real, abs(self._known.imag))]))
@@ -104,7 +114,7 @@ class Hidden:
             return self._sound
         if self._count and self._work <= exact.AFFORDABLE:
             return self._with_exact()
-        if self._count or self.n**3 * len(guesses) > REFINING_WORK:
+        if self._count:
             self.doubtful = True
             return guesses
         if self._cleaned is not None and len(self._cleaned.zeros) > len(self._sound):
@@ -194,6 +204,12 @@ class Hidden:
         upper = guesses[guesses.imag >= 0]
         held = self._held_by_their_modes(upper)
         for s in upper[~held][: 1 + int(REFINING_WORK / len(S) ** 3)]:
+            if (
+                len(S) > 30
+                and first_order_error(Zero(S, complex(s), self.system.kernel_vector(s)), self.n, abs(S))
+                > 30 * self.system.tol
+            ):
+                continue
             others = np.delete(guesses, abs(guesses - s).argmin())
             if (zero := self.zero_near(s)) and abs(zero.s - s) <= abs(others - zero.s).min(initial=np.inf):
                 found.append(zero.s)
