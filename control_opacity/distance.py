@@ -27,7 +27,7 @@ from .warning import OpacityWarning
 UNATTAINED_SHARE = 0.4
 
 #: The arguments that state the question. The others say how it is to be answered.
-_QUESTION = ("mask", "region", "norm", "weights", "secret", "share", "dual", "rtol")
+_QUESTION = ("mask", "region", "norm", "weights", "secret", "share", "dual", "unknown_inputs", "unseen_outputs", "rtol")
 
 
 def opacity_distance(
@@ -40,6 +40,8 @@ def opacity_distance(
     secret: Any = None,
     share: float | None = None,
     dual: bool = False,
+    unknown_inputs: Any = None,
+    unseen_outputs: Any = None,
     method: str = "auto",
     certify: bool = True,
     rtol: float = 1e-4,
@@ -94,6 +96,12 @@ def opacity_distance(
         Solve for the transposed plant. For a plant with more inputs than outputs
         this is the distance to an invariant zero. The mask, ``delta`` and
         ``system`` keep the plant's own orientation.
+    unknown_inputs : optional
+        The inputs that the observer does not know, by label or index: the only ones that can mask a
+        state. For an attack, the actuators that the attacker holds. By default all, and ``[]`` for none.
+    unseen_outputs : optional
+        The outputs that the observer does not get. For an attack, the sensors that the attacker holds.
+        By default none. The mask, ``delta`` and ``system`` keep the whole plant's layout.
     method : str, optional
         One of `available_methods`.
     certify : bool, optional

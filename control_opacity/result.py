@@ -14,6 +14,7 @@ from ._typing import Array, Costs, Norm, Status
 from .check.statuses.hidden import Hidden
 from .masking_runs import MaskingResponse, Motion, SecretRun, two_runs
 from .plant import KNOWN_ZERO, Locked, Plant
+from .problem.channels import Channels
 from .problem.problem import Verdict
 from .problem.question import Question
 from .problem.scaled import HUGE
@@ -100,6 +101,7 @@ class OpacityResult(Locked):
     _nominal: dict[str, float] | None = None
     _share: float | None = None
     _call: str = ""
+    _channels: Channels | None = None
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         # Without the cached systems, which do not pickle. Old pickles hold the fields by position,
@@ -255,7 +257,8 @@ class OpacityResult(Locked):
 def make_result(question: Question, verdict: Verdict, method: str = "auto") -> OpacityResult:
     """Put a verdict into the user's terms. `method` only shapes the advice in the message."""
     problem, theta, vector, model = question.problem, verdict.theta, verdict.vector, question.problem.model
-    changed = None if verdict.changed is None else question.oriented(verdict.changed).copy()
+    changed = question.changed(verdict)
+    x, u = (None, None) if vector is None else question.directions(vector)
     delta = None if theta is None else question.delta(theta)
     if changed is not None and model is not None:
         delta = question.plant.S - changed
@@ -268,14 +271,15 @@ def make_result(question: Question, verdict: Verdict, method: str = "auto") -> O
         delta=delta,
         parameters=None if theta is None else question.parameters(theta),
         zero=None if verdict.zero is None else complex(verdict.zero),
-        state_direction=None if vector is None else vector[: problem.n].copy(),
-        input_direction=None if vector is None else vector[problem.n :].copy(),
+        state_direction=x,
+        input_direction=u,
         norm=problem.norm,
         dual=question.dual,
         _plant=question.plant,
         values=None if model is None or theta is None else model.values(theta),
         _changed=changed,
         _costs=question.costs,
+        _channels=question.channels,
         _nominal=None if model is None else model.values(np.zeros(len(model.names))),
         _share=None
         if problem.secret is None or vector is None

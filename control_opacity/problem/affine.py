@@ -131,11 +131,14 @@ def _common(shapes: list[Any], what: str) -> Any:
     return shapes[0]
 
 
-def affine_layout(mask: Affine, shape: tuple[int, ...], W: Array | None = None, rotate: bool = True) -> Layout:
+def affine_layout(mask: Affine, deciding: Array, W: Array | None = None, rotate: bool = True) -> Layout:
     """Return the span as free entries, or as a whole ``E @ X @ G`` if it may `rotate`, or else with a basis.
 
     With weights W, it is the part of the span that is zero where they are, and the basis is divided by them.
+    `deciding` marks the entries of the system matrix that the solvers will see. A span that reaches beyond them
+    is not rotated, because the rounding of a rotation would carry changes from outside into them.
     """
+    shape = deciding.shape
     if mask._shape != shape:
         raise ValueError(
             f"the matrices of the Affine mask have shape {mask._shape}, but they must have shape {shape}, "
@@ -173,7 +176,7 @@ def affine_layout(mask: Affine, shape: tuple[int, ...], W: Array | None = None, 
     if basis is None or len(basis) == entries.size:
         return Layout(entries, coefficients)
     basis = entries.matrix(basis)
-    if rotate and entries.is_rectangle:  # as the support of every whole E @ X @ G is
+    if rotate and deciding[free].all() and entries.is_rectangle:  # as the support of every whole E @ X @ G is
         _, left = _orthonormal(basis.transpose(0, 2, 1).reshape(-1, basis.shape[1]), rescale=False)
         _, right = _orthonormal(basis.reshape(-1, basis.shape[2]), rescale=False)
         missed = abs(left.T @ (left @ basis @ right.T) @ right - basis)  # a small entry can be all of a rank

@@ -17,10 +17,15 @@ LABELS_SHOWN = 12
 _ENTRY = "(block, rows, columns), such as ('A', 0, 2)"
 
 
+def default_mask(plant: Plant) -> str:
+    """Return the blocks that may change if the user names none. A D that is zero stays so."""
+    return "ABCD" if plant.block("D").any() else "ABC"
+
+
 def free_entries(mask: Any, plant: Plant) -> Array:
     """Return which entries of the system matrix the mask frees."""
     if mask is None:
-        mask = "ABCD" if plant.block("D").any() else "ABC"
+        mask = default_mask(plant)
     if isinstance(mask, str):
         if mask.lower() == "nonzero":
             return plant.S != 0
@@ -80,6 +85,20 @@ def _from_entries(entries: list[Any], plant: Plant) -> Array:
             raise type(error)(f"mask entry {tuple(entry)!r}: {error}{hint}") from None
         free[block_slices(name, plant.n)][np.ix_(rows, columns)] = True
     return free
+
+
+def chosen(selector: Any, signals: Signals, name: str) -> Array:
+    """Return for each signal whether the argument of this name selects it. An empty list selects none."""
+    selected = np.zeros(signals.size, bool)
+    if isinstance(selector, np.ndarray):
+        selector = selector.tolist()
+    if isinstance(selector, list | tuple | range | set) and not selector:
+        return selected
+    try:
+        selected[positions(selector, signals)] = True
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"{name}: {error}") from None
+    return selected
 
 
 def positions(selector: Any, signals: Signals) -> list[int]:

@@ -37,6 +37,29 @@ def entry_layout(free: Array) -> Layout:
     return Layout(Structure(E, G, pattern), lambda X: X[pattern])
 
 
+def layout_within(layout: Layout, rows: Array, columns: Array) -> Layout:
+    """Return a layout without the entries of X that miss these rows and columns of the system matrix.
+
+    Such entries could only add to the cost, so they stay 0. Tied entries all stay, since they move together.
+    """
+    whole = layout.structure
+    useful = whole.pattern & np.outer(whole.E[rows].any(0), whole.G[:, columns].any(1))
+    if not useful.any():
+        raise ValueError(
+            "the mask frees only entries of known inputs and unseen outputs, which play no part in opacity; "
+            "free others, or change unknown_inputs and unseen_outputs"
+        )
+    if whole.basis is not None or np.array_equal(useful, whole.pattern):
+        return layout
+
+    def parameters(X: Array) -> Array:
+        padded = np.zeros(useful.shape)
+        padded[np.ix_(useful.any(1), useful.any(0))] = X
+        return layout.parameters(padded)
+
+    return Layout(whole.subset(np.flatnonzero(useful[whole.pattern])), parameters)
+
+
 @dataclass(frozen=True, eq=False, init=False)
 class Structured(Locked):
     """The mask ``delta = E @ X @ G``, in which the norm of X is minimised.

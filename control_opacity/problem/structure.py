@@ -54,6 +54,12 @@ class Structure:
         return self.size == self.pattern.size and self.gauge is self
 
     @property
+    def entries(self) -> Array:
+        """Which entries of the system matrix some entry of X reaches."""
+        reached: Array = abs(np.sign(self.E)) @ self.pattern @ abs(np.sign(self.G)) > 0
+        return reached
+
+    @property
     def gauge(self) -> Structure:
         """The structure whose matrix the norm measures."""
         return self._gauge if self.named or self.weights is not None else self
