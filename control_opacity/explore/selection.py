@@ -17,7 +17,7 @@ from ..check.statuses.verify import NOTHING
 from ..plant import Locked, Plant, block_of
 from ..problem.affine import Affine
 from ..problem.checks import check_count, check_switch
-from ..problem.masks import Structured, entry_layout
+from ..problem.masks import Structured
 from ..problem.problem import Clock, Verdict
 from ..problem.question import Question, pose
 from ..problem.scaled import Scaled
@@ -321,7 +321,7 @@ def _selection(
                 part.model.names if part.model else (_entry(plant, *place) for place in np.argwhere(free).tolist())
             )
             verdict = replace(verdict, lower_bound=max(verdict.lower_bound, bounds[count]))
-            result = make_result(replace(question, problem=part, layout=entry_layout(free)), verdict)
+            result = make_result(question.subset(np.array(subset)), verdict)
         elif verdict is NOTHING:
             result = _no_answer(question, count, bounds[count])
         else:

@@ -59,7 +59,9 @@ def _cures(arguments: dict[str, Any], question: Question, verdict: Verdict) -> I
 def _holding(mask: Any, question: Question, held: Array) -> Any:
     """Return the mask without these columns of the problem's system matrix."""
     shape = question.plant.S.shape
-    moving = question.oriented(np.broadcast_to(~held, question.problem.S.shape))
+    if not question.channels.is_whole:
+        held = question.channels.whole_vector(held)
+    moving = ~np.broadcast_to(held[:, None] if question.dual else held, shape)
     if isinstance(mask, Structured):
         return Structured(mask.E * moving.any(1, keepdims=True), mask.G * moving.any(0), mask.pattern)
     if isinstance(mask, Affine):
@@ -72,6 +74,7 @@ def _holding(mask: Any, question: Question, held: Array) -> Any:
 def call_text(arguments: dict[str, Any], plant: Plant) -> str:
     """Return the call with these arguments, without those that are at their defaults."""
     defaults = {"mask": None, "region": None, "norm": 2, "weights": None, "secret": None, "share": None, "dual": False}
+    defaults |= {"unknown_inputs": None, "unseen_outputs": None}
     given = {name: arguments[name] for name, default in defaults.items() if arguments[name] is not default}
     texts = (f"{name}={_spelt(value, plant if name == 'mask' else None)}" for name, value in given.items())
     return f"opacity_distance({', '.join(texts)})"
