@@ -100,6 +100,10 @@ class Signals(NamedTuple):
             return [str(position) for position in range(self.size)]
         return sorted(self.positions, key=self.positions.__getitem__)
 
+    def labels_of(self, selected: Array) -> list[str]:
+        """Return the labels of the signals at which an array of booleans is true."""
+        return [label for label, is_selected in zip(self.labels, selected) if is_selected]
+
 
 @dataclass(frozen=True, eq=False)
 class Plant(Locked):

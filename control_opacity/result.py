@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,13 +14,18 @@ from ._typing import Array, Costs, Norm, Status
 from .check.statuses.hidden import Hidden
 from .masking_runs import MaskingResponse, Motion, SecretRun, two_runs
 from .plant import KNOWN_ZERO, Locked, Plant
+from .problem.change import Change
 from .problem.channels import Channels
 from .problem.problem import Verdict
 from .problem.question import Question
 from .problem.scaled import HUGE
 from .problem.stability import input_is_bounded, is_stable
-from .text import report
 from .text.messages import explain
+from .text.opacity_report import headline, opacity_report
+from .text.report import number
+
+#: A state that has more than this share of the hidden direction is known to move, with no further analysis.
+AT_REST = 1e-6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -102,6 +107,7 @@ class OpacityResult(Locked):
     _share: float | None = None
     _call: str = ""
     _channels: Channels | None = None
+    _secret_states: Array | None = None
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         # Without the cached systems, which do not pickle. Old pickles hold the fields by position,
@@ -144,11 +150,47 @@ class OpacityResult(Locked):
             return None
         return input_is_bounded(plant.S.T if self.dual else plant.S, plant.dt, self.zero, x, u)
 
+    @cached_property
+    def at_every_s(self) -> bool:
+        """Whether the perturbed plant hides a motion at every s, so that an input of any waveform can go unseen.
+
+        `zero` is then only one such s. This is judged on `system` by the standard of `is_opaque`, when first
+        asked for. It is False if there is no `system`, and is about the transposed plant if `dual` is set.
+        """
+        if self._perturbed is None:
+            return False
+        hidden = self._hidden(self._perturbed)
+        return bool(hidden.system.everywhere and hidden.everywhere)  # the first is a guess, and far cheaper
+
     @property
-    def _summary(self) -> report.Summary:
-        names = (name if hasattr(self, name) else f"_{name}" for name in report.Summary._fields[:-1])
-        values = [getattr(self, name) for name in names]
-        return report.Summary._make([*values, self.fallback and self.fallback._summary])
+    def _observed(self) -> Channels:
+        """The unknown inputs and the seen outputs. A result from an earlier release has all of both."""
+        return self._channels or Channels.of(self._plant)
+
+    def _hidden(self, plant: Plant) -> Hidden:
+        """Return what a plant hides from this result's observer."""
+        S = self._observed.part(plant.S)
+        return Hidden(S.T if self.dual else S, plant.n, exact_below=HUGE)
+
+    def _exposed_secrets(self) -> list[str]:
+        """Return the labels of the secret states that the outputs of the perturbed plant still determine."""
+        x = self.state_direction
+        if self._secret_states is None or self._perturbed is None or x is None:
+            return []
+        at_rest = self._secret_states & (abs(x) <= AT_REST * abs(x).max())
+        if at_rest.any():  # in this result's mode, but another hidden mode may move them
+            at_rest &= ~self._hidden(self._perturbed).moved
+        return self._plant.states.labels_of(at_rest)
+
+    @property
+    def _change(self) -> Change | None:
+        if self.delta is None or self._perturbed is None:
+            return None
+        return Change(self._plant, self._perturbed, self.delta, self._costs, self._nominal, self.values)
+
+    @property
+    def _summary(self) -> OpacityResult:
+        return self
 
     def masking_response(
         self, timepts: ArrayLike | None = None, inputs: ArrayLike = 0.0, initial_state: ArrayLike = 0.0
@@ -207,7 +249,7 @@ class OpacityResult(Locked):
         -------
         control.ControlPlot
             With one row of two axes. ``lines[0, 1]`` holds the poles and the zeros
-            before, the same after, and the ring around `zero`.
+            before, the same after, and the ring around `zero`, which is empty if `at_every_s`.
 
         Raises
         ------
@@ -222,66 +264,75 @@ class OpacityResult(Locked):
         >>> result.plot().axes.shape
         (1, 2)
         """
-        from .plots.changes import ParameterChange
-        from .plots.result import plot_result
+        from .plots.result import Modes, plot_result
 
-        before, after, old, new = self._plant, self._perturbed, self._nominal, self.values
-        if self.delta is None or after is None:
-            other = " Or plot result.fallback." * (self.fallback is not None)
-            raise ValueError(f"there is no perturbation to plot. {self.message}{other}")
-        found = [Hidden(plant.S, plant.n, exact_below=HUGE) for plant in (before, after)]
-        zeros = found[0].zeros * found[0].system.unit, found[1].zeros * found[1].system.unit
-        facts = report.headline(self._summary), self.stable, self.bounded_input
-        moved = (
-            ParameterChange(list(new), np.array([*old.values()]), np.array([*new.values()])) if old and new else None
+        change = self._change
+        if change is None:
+            advice = "" if self.fallback is None else " Or plot result.fallback."
+            raise ValueError(f"there is no perturbation to plot. {self.message}{advice}")
+        before = self._hidden(change.before)
+        after = self._hidden(change.after)
+        modes = Modes(
+            zeros_before=before.zeros * before.system.unit,
+            zeros_after=after.zeros * after.system.unit,
+            zero=self.zero,
+            at_every_s=self.at_every_s,
+            stable=self.stable,
+            bounded_input=self.bounded_input,
         )
-        percent = self._costs == "relative"
-        return plot_result(
-            before, self.delta, after, zeros, self.zero, *facts, ax=ax, parameters=moved, percent=percent
-        )
+        return plot_result(change, modes, headline(self), ax)
 
     def __float__(self) -> float:
         return self.distance
 
     def __repr__(self) -> str:
-        zero = "" if self.zero is None else f", zero={report.number(self.zero)}"
+        zero = "" if self.zero is None else f", zero={number(self.zero)}"
         return f"<OpacityResult {self.status}: distance={self.distance:.6g}, lower_bound={self.lower_bound:.6g}{zero}>"
 
     def __str__(self) -> str:
-        return report.as_text(self._summary)
+        return opacity_report(self).text()
 
     def _repr_html_(self) -> str:
-        return report.as_html(self._summary)
+        return opacity_report(self).html()
 
 
 def make_result(question: Question, verdict: Verdict, method: str = "auto") -> OpacityResult:
     """Put a verdict into the user's terms. `method` only shapes the advice in the message."""
-    problem, theta, vector, model = question.problem, verdict.theta, verdict.vector, question.problem.model
-    changed = question.changed(verdict)
-    x, u = (None, None) if vector is None else question.directions(vector)
-    delta = None if theta is None else question.delta(theta)
-    if changed is not None and model is not None:
-        delta = question.plant.S - changed
-    return OpacityResult(
+    problem = question.problem
+    result = OpacityResult(
         status=verdict.status,
         distance=float(verdict.distance),
         lower_bound=float(verdict.lower_bound),
         certified=verdict.is_certified(problem.rtol),
         message=explain(question, verdict, method),
-        delta=delta,
-        parameters=None if theta is None else question.parameters(theta),
-        zero=None if verdict.zero is None else complex(verdict.zero),
-        state_direction=x,
-        input_direction=u,
+        delta=None,
+        parameters=None,
+        zero=None,
+        state_direction=None,
+        input_direction=None,
         norm=problem.norm,
         dual=question.dual,
         _plant=question.plant,
-        values=None if model is None or theta is None else model.values(theta),
-        _changed=changed,
         _costs=question.costs,
         _channels=question.channels,
-        _nominal=None if model is None else model.values(np.zeros(len(model.names))),
-        _share=None
-        if problem.secret is None or vector is None
-        else float(problem.secret.share_of(vector[: problem.n])),
     )
+    theta = verdict.theta
+    if theta is None or verdict.zero is None or verdict.vector is None:
+        return result
+
+    changed = question.changed(verdict)
+    x, u = question.directions(verdict.vector)
+    result = replace(
+        result,
+        delta=question.delta(theta) if problem.model is None else question.plant.S - changed,
+        parameters=question.parameters(theta),
+        zero=complex(verdict.zero),
+        state_direction=x,
+        input_direction=u,
+        _changed=changed,
+    )
+    if problem.model is not None:
+        result = replace(result, values=problem.model.values(theta), _nominal=problem.model.values(0 * theta))
+    if problem.secret is not None:
+        result = replace(result, _share=float(problem.secret.share_of(x)), _secret_states=problem.secret.states)
+    return result

@@ -73,7 +73,7 @@ def test_the_call_without_arguments_leads_to_a_plant():
 def test_the_printed_call_gives_the_fallback(sys, keywords, distance):
     result = solve(sys, **keywords)
     assert result.fallback.distance == pytest.approx(distance, rel=1e-8)
-    call = str(result).partition("result.fallback, from ")[2].partition(":\n")[0]
+    call = str(result).partition("    call ")[2].partition("\n")[0].strip()
     direct = eval(f"sys.{call}", {"sys": sys, "Disk": co.Disk})
     np.testing.assert_allclose(direct.delta, result.fallback.delta, atol=1e-9)
 

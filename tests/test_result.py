@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import control_opacity as co
-from control_opacity.text.report import CHANGES_SHOWN
+from control_opacity.text.changes import CHANGES_SHOWN
 
 from plants import OPTIMUM, THREE, A, B, C, D, cascade, labelled_plant, paper_plant, stacked
 
@@ -107,11 +107,12 @@ def test_an_unstable_mode_that_needs_no_input_has_a_bounded_one():
 
 def test_the_text_gives_distance_proof_zero_and_entries(result):
     lines = [" ".join(line.split()) for line in str(result).splitlines()]
-    assert lines[:6] == [
+    assert lines[:7] == [
         "Opacity distance: 0.208571 (spectral norm)",
         "status solved",
         "lower bound 0 (not certified)",
         f"zero {result.zero:.6g} and its conjugate",
+        f"hidden motion fades to 1/e in {-0.5 / np.log(abs(result.zero)):.3g} time units",
         "new plant not stable",
         "masking input stays bounded",
     ]

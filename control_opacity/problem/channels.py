@@ -95,5 +95,5 @@ class Channels(Locked):
 
 
 def _kept(signals: Signals, kept: Array) -> Signals:
-    labels = [label for label, keep in zip(signals.labels, kept) if keep]
+    labels = signals.labels_of(kept)
     return Signals(signals.kind, len(labels), {label: position for position, label in enumerate(labels)})

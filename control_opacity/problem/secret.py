@@ -33,6 +33,12 @@ class Secret:
     outside: Array
     share: float
 
+    @property
+    def states(self) -> Array:
+        """For each state, whether its own direction lies in the secret."""
+        within: Array = ~self.outside.any(0)
+        return within
+
     def share_of(self, x: Array) -> Array:
         """Return how much of each state direction lies in the secret."""
         x = x / (abs(x).max(-1, keepdims=True) + TINY)

@@ -24,8 +24,21 @@ def is_stable(A: Array, dt: float, poles: Array | None = None) -> bool:
     return bool((stability_boundary(dt).excess(poles) < -_margin(A)).all())
 
 
+def growth_rate(zero: complex, A: Array, dt: float | None) -> float:
+    """Return the rate at which a mode of a plant with this A grows: per step if `dt` is True, and else per unit time.
+
+    It is exactly 0 for a mode on the stability boundary, and minus infinity for one that is gone after one step.
+    """
+    rounding = _margin(A) + MARGINAL * abs(zero)
+    if abs(stability_boundary(dt).excess(np.array(zero))) <= rounding:
+        return 0.0
+    if not dt:
+        return zero.real
+    return float(np.log(abs(zero)) / dt) if abs(zero) > rounding else -np.inf
+
+
 def input_is_bounded(S: Array, dt: float, zero: complex, x: Array, u: Array) -> bool:
     """Tell whether ``u exp(zero t)``, or ``u zero^k``, stays bounded or is not needed at all."""
     n = len(x)
     idle = (abs(S[:, n:] @ u) <= IDLE_INPUT * abs(S[:, :n]).max(1) * abs(x).max()).all()
-    return bool(idle or stability_boundary(dt).excess(np.array(zero)) <= _margin(S[:n, :n]) + MARGINAL * abs(zero))
+    return bool(idle or growth_rate(zero, S[:n, :n], dt) <= 0)

@@ -8,8 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import control_opacity as co
-from control_opacity.plots.changes import MOST_PARAMETERS, ParameterChange
-from control_opacity.plots.result import plot_result
+from control_opacity.plots.changes import MOST_PARAMETERS
 
 from plants import THREE, A, B, C, cascade, labelled_plant
 
@@ -80,37 +79,38 @@ def test_no_change_is_drawn_and_no_answer_is_refused():
         ct.ss(A, B, np.eye(3), 0).opacity_distance("A").plot()
 
 
-def left_panel(result, **options):
-    before, none = result._plant, np.zeros(0, complex)
-    plot = plot_result(
-        before, result.delta, before.perturbed(result.delta), (none, none), None, "", True, True, **options
-    )
+def left_panel(result, **fields):
+    plot = replace(result, **fields).plot()
     plot.figure.canvas.draw()
     return plot.axes[0, 0]
+
+
+def parameter_panel(result, names, old, new):
+    return left_panel(result, _nominal=dict(zip(names, old)), values=dict(zip(names, new)))
 
 
 def test_the_heat_map_in_percent():
     delta = np.zeros((3, 3))
     delta[0, :2], delta[1, 0] = (-0.5, 3), -7
-    heat = left_panel(replace(cascade().opacity_distance(("A", 0, 1)), delta=delta), percent=True)
+    heat = left_panel(cascade().opacity_distance(("A", 0, 1)), delta=delta, _costs="relative")
     assert heat.images[0].get_array().compressed().tolist() == [-50, -100]
     assert [text.get_text() for text in heat.texts] == ["-50%", "-100%", "0 →\n7"]
 
 
 def test_parameters_are_shown_as_old_new_and_percent(result):
-    change = ParameterChange(["_k", r"$\m$", "bias", "same", "fine"], [2, -4, 0, 1, 1], [2.5, -2, 0.1, 1, 1.00001])
-    panel = left_panel(result, parameters=change)
+    names = ["_k", r"$\m$", "bias", "same", "fine", "cut"]
+    panel = parameter_panel(result, names, [2, -4, 0, 1, 1, 0.2], [2.5, -2, 0.1, 1, 1.00001, -4.7e-15])
     assert not panel.images
-    assert [label.get_text() for label in panel.get_yticklabels()] == change.names
-    assert_allclose([bar.get_width() for bar in panel.patches], [25, -50, 0, 0, 0.001])
-    steps = ["2 → 2.5 (+25%)", "-4 → -2 (-50%)", "0 → 0.1", "1, unchanged", "1 → 1.00001 (+0.001%)"]
+    assert [label.get_text() for label in panel.get_yticklabels()] == names
+    assert_allclose([bar.get_width() for bar in panel.patches], [25, -50, 0, 0, 0.001, -100])
+    steps = ["2 → 2.5 (+25%)", "-4 → -2 (-50%)", "0 → 0.1", "1, unchanged", "1 → 1.00001 (+0.001%)", "0.2 → 0 (-100%)"]
     assert [text.get_text() for text in panel.texts] == steps
 
 
 def test_many_parameters_stay_legible(result):
     count = 100
     names = [f"conductance {index}" for index in range(count)]
-    panel = left_panel(result, parameters=ParameterChange(names, np.ones(count), 2.0 + np.arange(count)))
+    panel = parameter_panel(result, names, np.ones(count), 2.0 + np.arange(count))
     assert [label.get_text() for label in panel.get_yticklabels()] == names[-MOST_PARAMETERS:]
     for column in (panel.get_yticklabels(), panel.texts):
         assert not any(
