@@ -39,7 +39,7 @@ def assert_solved(result, distance):
 def test_a_proved_answer_says_what_was_found_and_how_sure_it_is(sys, keywords, start):
     message = sys.opacity_distance(**keywords, rtol=0.02).message
     assert message.startswith(start)
-    assert message.endswith("none is more than 2% smaller.")
+    assert message.endswith("is the least possible, to within 2%.")
 
 
 def test_an_answer_without_a_proof_points_to_one():
@@ -233,3 +233,19 @@ def test_nothing_found_in_a_curved_model_points_to_its_bounds():
     result = solve(TANKS, mask(0.5), -3, certify=False)
     assert result.message.endswith("Widen the bounds or let more parameters change, or widen the region.")
     assert_solved(solve(TANKS, mask(0.1), -3), 2 / 3)
+
+
+@pytest.mark.parametrize("dt", [0, 0.1])
+def test_a_mode_on_the_stability_boundary_is_named_with_the_region_that_leaves_it_out(dt):
+    states = ["angle 1", "angle 2", "slip"]
+    sys = ct.ss([[0, 0, 1], [0, 0, 0], [-1, 1, -1]], np.zeros((3, 1)), [[1, -1, 0]], 0, states=states)
+    sys = sys.sample(dt) if dt else sys
+    message = sys.opacity_distance("A", region="unstable").message
+    assert "reference angle or an integrator does, and moves angle 1 and angle 2." in message
+    assert ("Growth(at_least=" in message, "Growth(at_most=" in message) == (True, False)
+    assert "Growth(at_most=" in sys.opacity_distance("A", region=[co.Disk(0.01, 1 if dt else 0), "stable"]).message
+    assert solve(sys, "A", co.Growth(at_least=0.1), certify=False).status == "solved"
+
+
+def test_a_plant_that_hides_a_motion_at_every_s_is_not_told_to_leave_one_out():
+    assert "boundary" not in WIDE.opacity_distance(region="unstable").message

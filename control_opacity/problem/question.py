@@ -230,14 +230,14 @@ def _with_parameters(plant: Plant, channels: Channels, mask: Parameters, norm: N
         model = _ModelOfPart(**vars(replace(model, S=read_only(channels.part(plant.S)))), channels=channels)
     layout = _linear_part(model, channels)
     question = _question(plant, channels, layout, layout.structure, "max" if norm == "max" else "fro", dual)
-    blur = model.linearity[1] if model.affine else None
+    blur = model.blur if model.affine else None
     problem = replace(question.problem, bounds=model.bounds, model=model, blur=blur)
     return replace(question, problem=problem, costs="parameters")
 
 
 def _linear_part(model: Model, channels: Channels) -> Layout:
     """Return how the model's parameters move the part that decides opacity, in the user's layout."""
-    curved = model.linearity[0] if model.affine else []
+    curved = model.nonlinear_names() if model.affine and not model.looks_affine else []
     if curved:
         names = repr(curved[0]) if len(curved) == 1 else f"{' and '.join(map(repr, curved))} together"
         raise ValueError(

@@ -34,9 +34,9 @@ class Boundary(NamedTuple):
         return cls(0.5 / radius, 0.0, -0.5 * radius, center)
 
     @classmethod
-    def left_half_plane(cls) -> Boundary:
-        """Return the set ``Re s <= 0``."""
-        return cls(0.0, 1.0, 0.0)
+    def left_half_plane(cls, edge: float = 0.0) -> Boundary:
+        """Return the set ``Re s <= edge``."""
+        return cls(0.0, 1.0, 0.0, edge)
 
     def flipped(self) -> Boundary:
         """Return the other side, edge included."""
@@ -100,8 +100,11 @@ class Region:
     def real_span(self, low: float, high: float) -> tuple[float, float]:
         """Return an interval that holds the real parts of the region's points between these two."""
         for a, b, c, center in self.boundaries:
-            if not (a or c):
-                low, high = (low, min(high, center)) if b > 0 else (max(low, center), high)
+            is_half_plane = a == 0 and c == 0
+            if is_half_plane and b > 0:
+                high = min(high, center)
+            elif is_half_plane:
+                low = max(low, center)
         return low, high
 
     def nearest(self, s: Array | complex) -> Array:

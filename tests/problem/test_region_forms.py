@@ -1,8 +1,11 @@
+import control as ct
 import numpy as np
 import pytest
 
 import control_opacity as co
 from control_opacity.problem.region_forms import parse_region
+
+from problems import solve
 
 POINTS = np.array([-2, -0.5, 0, 1, 0.5j, -0.6 + 0.8j, 2 + 2j])
 
@@ -25,6 +28,12 @@ POINTS = np.array([-2, -0.5, 0, 1, 0.5j, -0.6 + 0.8j, 2 + 2j])
         (np.complex128(-0.5j), 0, "....x.."),
         ([0.5j, -0.5j, "stable"], 0, "....x.."),
         (["stable", "unstable"], True, "...x.x."),
+        (co.Growth(at_least=0.5), 0, "...x..x"),
+        (co.Growth(-0.6, -0.5), 0, ".x...x."),
+        (co.Growth(1, 1), 0, "...x..."),
+        (co.Growth(-np.inf, np.inf), 0, "xxxxxxx"),
+        (co.Growth(at_most=np.log(0.5)), True, ".xx.x.."),
+        (co.Growth(np.log(0.5) / 0.1, 0), 0.1, ".x.xxx."),
         (("real", ["stable", co.Disk(1)]), 0, ".xx...."),
     ],
 )
@@ -38,6 +47,10 @@ def test_regions_hold_their_points(region, dt, inside):
         ("left", 0, ValueError, "unknown region 'left'; pass 'stable'"),
         (True, 0, TypeError, "unknown region"),
         ("stable", None, ValueError, "need a time base.*dt=0"),
+        (co.Growth(0.1), None, ValueError, "Growth need a time base"),
+        (co.Growth(1e4), 0.1, ValueError, "exp.1000. in each step"),
+        ([co.Growth(0.1), "stable"], 0, ValueError, "empty"),
+        ([co.Growth(0.1), "stable"], True, ValueError, "empty"),
         (np.inf, 0, ValueError, "finite"),
         (np.nan, 0, ValueError, "finite"),
         ([0.1, 0.2], 0, ValueError, "empty.*drop or widen"),
@@ -65,3 +78,34 @@ def test_a_bad_region_is_refused(region, dt, error, message):
 def test_a_bad_disk_is_refused(arguments, error, message):
     with pytest.raises(error, match=message):
         co.Disk(*arguments)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "error", "message"),
+    [
+        ((1, 0), ValueError, "empty region"),
+        ((np.inf,), ValueError, "at_least of a Growth must be finite"),
+        ((None, np.nan), ValueError, "at_most of a Growth must be finite"),
+        ((1j,), TypeError, "real number"),
+    ],
+)
+def test_a_bad_growth_is_refused(arguments, error, message):
+    with pytest.raises(error, match=message):
+        co.Growth(*arguments)
+
+
+@pytest.mark.parametrize(
+    ("dt", "ends", "zero"),
+    [
+        (0, (0.5, None), 0.5),
+        (0, (-1, -0.5), -0.5),
+        (0, (2, 2), 2),
+        (0.5, (2, None), np.e),
+        (True, (-3, -2), np.exp(-2)),
+        (True, (0, 0), 1),
+    ],
+)
+def test_a_hidden_pole_moves_to_the_nearest_rate_with_a_proof(dt, ends, zero):
+    result = solve(ct.ss(np.diag([0.25, -9]), [[0], [0]], [[0, 1]], 0, dt), "A", co.Growth(*ends))
+    assert result.certified
+    assert (result.distance, result.zero) == pytest.approx((abs(zero - 0.25), zero))
