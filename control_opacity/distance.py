@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import inspect
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import control as ct
 
 from ._typing import Norm
 from .problem.checks import check_switch
-from .problem.fallback import nearest_solved
+from .problem.fallback import Answered, Arguments, call_text, nearest_solved
 from .problem.masks import Structured
 from .problem.problem import Verdict
 from .problem.question import Question, pose
@@ -21,13 +20,32 @@ from .result import OpacityResult, make_result
 from .runtime.blas_threads import blas_threads
 from .runtime.progress import running_clock
 from .solve import solve
-from .warning import OpacityWarning
+from .warning import warn
 
 #: The share of the time that the proof for an unattained distance may take. The rest is the fallback's.
 UNATTAINED_SHARE = 0.4
 
-#: The arguments that state the question. The others say how it is to be answered.
-_QUESTION = ("mask", "region", "norm", "weights", "secret", "share", "dual", "unknown_inputs", "unseen_outputs", "rtol")
+
+class _Effort(NamedTuple):
+    """The arguments of `opacity_distance` that say how the question is to be answered."""
+
+    method: str
+    certify: bool
+    rtol: float
+    time_limit: float | None
+    progress: bool
+    options: Mapping[str, Any] | None
+
+    def check(self) -> None:
+        """Raise a TypeError for an argument of the wrong kind. `rtol` and `time_limit` are checked where used."""
+        check_switch(self.certify, "certify")
+        check_switch(self.progress, "progress")
+        if not isinstance(self.method, str):
+            raise TypeError(
+                f"method must be a name from available_methods(), not {self.method!r}; register_method adds one"
+            )
+        if not isinstance(self.options, Mapping | None):
+            raise TypeError(f"options must be a dict of keyword arguments for the method, not {self.options!r}")
 
 
 def opacity_distance(
@@ -67,7 +85,7 @@ def opacity_distance(
     mask : optional
         What may change:
 
-        - None: every entry, except that a D which is zero stays zero.
+        - None: every entry, except that a D which is zero stays zero unless `weights` names it.
         - Block letters such as ``"AC"``, or ``"nonzero"`` for the entries that are not zero now.
         - An (n+m, n+p) array of booleans or of 0 and 1, dense or sparse.
         - A dict with such an array, or True, for each block: ``{"A": array, "C": True}``.
@@ -76,8 +94,8 @@ def opacity_distance(
         - A `Structured`, an `Affine` or `Parameters`.
     region : optional
         Where the zero s may lie: None for anywhere, ``"stable"`` or ``"unstable"``
-        (closed sets, by the plant's time base), ``"real"``, a `Disk`, a number for
-        that one point, or a list of these, which must all hold. ``"bandwidth"`` is the disk
+        (closed sets, by the plant's time base), ``"real"``, a `Disk`, a `Growth`, a number
+        for that one point, or a list of these, which must all hold. ``"bandwidth"`` is the disk
         about 0 of twice the largest modulus of a pole; where all poles are 0, of twice the
         spectral norm of A, or of radius 2 if A is zero.
     norm : {2, "fro", "max"}, optional
@@ -135,11 +153,13 @@ def opacity_distance(
     -----
     OpacityWarning
         If the distance is unattained, nothing is found, the time limit is
-        reached, a stable plant is made unstable, or the answer holds only to rounding.
+        reached, a stable plant is made unstable, or the answer holds only to rounding. Also if a
+        list of integers is read as indices although it looks like a direction or like flags.
 
     See Also
     --------
     structured_perturbation, affine_perturbation : Return the perturbed plant alone.
+    privacy_distance : Keep a state hidden while the plant runs, with noise in the outputs.
 
     Notes
     -----
@@ -165,8 +185,10 @@ def opacity_distance(
     >>> sys.is_opaque(), result.system.is_opaque()
     (False, True)
     """
-    result, verdict = _run(locals(), with_fallback=True)
-    _warn(result, verdict, stacklevel=3)
+    arguments = Arguments(mask, region, norm, weights, secret, share, dual, unknown_inputs, unseen_outputs)
+    effort = _Effort(method, certify, rtol, time_limit, progress, options)
+    result, verdict = _answer(sys, arguments, effort, with_fallback=True)
+    _warn_about(result, verdict)
     return result
 
 
@@ -243,63 +265,68 @@ def affine_perturbation(sys: ct.StateSpace, mask: Any, **keywords: Any) -> ct.St
 
 
 def _perturbed(sys: ct.StateSpace, mask: Any, keywords: dict[str, Any]) -> ct.StateSpace:
+    """Return the system that `opacity_distance` finds with these keywords, or raise its message."""
     call = inspect.signature(opacity_distance).bind(sys, mask, **keywords)
     call.apply_defaults()
-    result, verdict = _run(call.arguments, with_fallback=False)
+    arguments = Arguments._make(call.arguments[name] for name in Arguments._fields)
+    effort = _Effort._make(call.arguments[name] for name in _Effort._fields)
+    result, verdict = _answer(sys, arguments, effort, with_fallback=False)
     if result.system is None:
         raise ValueError(result.message)
-    _warn(result, verdict, stacklevel=4)
+    _warn_about(result, verdict)
     return result.system
 
 
-def _run(call: Mapping[str, Any], with_fallback: bool) -> tuple[OpacityResult, Verdict]:
-    """Answer a call of `opacity_distance`, given by its arguments, without a warning."""
-    sys, method, certify, options = (call[name] for name in ("sys", "method", "certify", "options"))
-    check_switch(certify, "certify")
-    check_switch(call["progress"], "progress")
-    if not isinstance(method, str):
-        raise TypeError(f"method must be a name from available_methods(), not {method!r}; register_method adds one")
-    if not isinstance(options, Mapping | None):
-        raise TypeError(f"options must be a dict of keyword arguments for the method, not {options!r}")
-    arguments, fallback = {name: call[name] for name in _QUESTION}, None
-    if isinstance(arguments["mask"], Iterator):  # it is read more than once
-        arguments["mask"] = list(arguments["mask"])
-    with blas_threads(sys), running_clock(call["time_limit"], call["progress"]) as clock:
+def _answer(
+    sys: ct.StateSpace, arguments: Arguments, effort: _Effort, with_fallback: bool
+) -> tuple[OpacityResult, Verdict]:
+    """Pose the question and solve it. If asked, give an unattained distance its fallback, on the same clock."""
+    effort.check()
+    if isinstance(arguments.mask, Iterator):  # the fallback reads it again
+        arguments = arguments._replace(mask=list(arguments.mask))
+    proof_share = UNATTAINED_SHARE if with_fallback else 1
 
-        def ask(arguments: dict[str, Any]) -> tuple[Question, Verdict]:
-            question, share = pose(sys, **arguments, clock=clock), UNATTAINED_SHARE if with_fallback else 1
-            return question, solve(question.problem, method, bool(certify), dict(options or {}), share)
+    def solved(question: Question) -> Verdict:
+        return solve(question.problem, effort.method, bool(effort.certify), dict(effort.options or {}), proof_share)
 
-        question, verdict = ask(arguments)
-        if (
-            with_fallback
-            and verdict.status == "unattained"
-            and (found := nearest_solved(arguments, question, verdict, ask))
-        ):
-            fallback = replace(make_result(*found[:2], method), _call=found[2])
-        return replace(make_result(question, verdict, method), fallback=fallback), verdict
+    with blas_threads(sys), running_clock(effort.time_limit, effort.progress) as clock:
+        question = pose(sys, **arguments._asdict(), rtol=effort.rtol, clock=clock)
+        verdict = solved(question)
+        result = make_result(question, verdict, effort.method)
+        if not with_fallback or verdict.status != "unattained":
+            return result, verdict
+        nearest = nearest_solved(Answered(arguments, question, verdict), solved)
+        if nearest is None:
+            return result, verdict
+        fallback = make_result(nearest.question, nearest.verdict, effort.method)
+        fallback = replace(fallback, _call=call_text(nearest.arguments, question.plant))
+        return replace(result, fallback=fallback), verdict
 
 
-def _warn(result: OpacityResult, verdict: Verdict, stacklevel: int) -> None:
-    texts = [verdict.doubt] * bool(verdict.doubt)
-    if result.status in ("unattained", "not_found"):
-        texts.append(result.message + " Or use result.fallback, which has done so." * (result.fallback is not None))
+def _warn_about(result: OpacityResult, verdict: Verdict) -> None:
+    if verdict.doubt:
+        warn(verdict.doubt)
+    if result.fallback is not None:
+        warn(f"{result.message} Or use result.fallback, which has done so.")
+    elif result.status in ("unattained", "not_found"):
+        warn(result.message)
     elif verdict.timed_out:
-        texts.append(
+        warn(
             f"The time limit was reached with the distance between {result.lower_bound:.6g} and "
             f"{result.distance:.6g}. Pass a larger time_limit, or None."
         )
     if _destabilised(result, verdict):
-        texts.append(
+        warn(
             "The plant was stable, but the perturbed plant is not. "
             "Stabilise it by feedback, or hold what moves A, to keep the poles where they are."
         )
-    for text in texts:
-        warnings.warn(text, OpacityWarning, stacklevel=stacklevel)
 
 
 def _destabilised(result: OpacityResult, verdict: Verdict) -> bool:
+    """Tell whether a stable plant was made unstable, with as few eigenvalue problems as will settle it."""
     plant = result._plant
     if result.delta is None or plant.dt is None or not result.delta[: plant.n, : plant.n].any():
         return False
-    return is_stable(plant.block("A"), plant.dt, verdict.poles) and not result.stable
+    if verdict.poles is not None:
+        return is_stable(plant.block("A"), plant.dt, verdict.poles) and not result.stable
+    return not result.stable and is_stable(plant.block("A"), plant.dt)

@@ -22,7 +22,8 @@ from .runtime.limits import MASKING_NUMBERS
 TIME_CONSTANTS = 5.0
 #: Its number of time points in continuous time, and the least and most in discrete time.
 POINTS = 501
-FEWEST_STEPS, MOST_STEPS = 6, 10_001
+FEWEST_STEPS = 6
+MOST_STEPS = 10_001
 #: A rate this far below the size of the dynamics may be a multiple integrator's, moved by rounding, and counts as zero.
 STILL = 1e-4
 
@@ -50,6 +51,8 @@ class MaskingResponse(Locked):
     masking_input: Array
     dt: float | bool
     _gains: tuple[float, float] = (1.0, 1.0)  # the sizes of the outputs and inputs that go with a state of size 1
+    _seen: Array | None = None  # which outputs the observer gets
+    _resting: Plant | None = None  # the plant, if the secret run is the default one, which stays at 0
 
     def __repr__(self) -> str:
         time = self.secret.time
@@ -77,10 +80,24 @@ class MaskingResponse(Locked):
         -----
         A panel shows at most six signals: the states that differ most, and the
         largest outputs and inputs. One whose signals vary only by rounding shows them flat.
-        """
-        from .plots.masking import plot_masking
+        Outputs that the observer does not get are left out.
 
-        return plot_masking(self.secret, self.decoy, self.masking_input, self.dt, self._gains, ax)
+        The default secret run stays at 0, and its flat outputs would show nothing. The plot then adds
+        one sample run of the plant to both runs, which leaves their differences as they are, and says so.
+        """
+        from .plots.masking import Runs, plot_masking
+
+        seen = np.ones(len(self.secret.y), bool) if self._seen is None else self._seen
+        runs = Runs(self.secret, self.decoy, self.masking_input, self.dt, self._gains, seen, is_sample=False)
+        if self._resting is not None:
+            plant = self._resting
+            time = self.secret.t
+            apart = np.vstack([self.decoy.x, self.masking_input])
+            sample = _sample_run(plant, self.dt, time) * abs(self.decoy.x).max()
+            secret = _response(plant, time, sample, "secret")
+            decoy = _response(plant, time, sample + apart, "decoy")
+            runs = runs._replace(secret=secret, decoy=decoy, is_sample=True)
+        return plot_masking(runs, ax)
 
 
 class Motion(NamedTuple):
@@ -112,13 +129,14 @@ class SecretRun(NamedTuple):
         if timepts is None and not np.isscalar(inputs):
             raise ValueError("inputs is an array, but timepts is missing; pass the times of its samples")
         time = None if timepts is None else time_points(timepts, plant.dt, MASKING_NUMBERS, plant.signal_count)
-        samples = input_samples(inputs, plant.inputs.size, 1 if time is None else len(time))
-        return cls(plant, time, samples, one_for_each(initial_state, "initial_state", plant.n))
+        samples = input_samples(inputs, plant.inputs, 1 if time is None else len(time))
+        return cls(plant, time, samples, one_for_each(initial_state, "initial_state", plant.states))
 
 
-def two_runs(run: SecretRun, motion: Motion) -> MaskingResponse:
-    """Simulate the secret run, and add the motion to it for the decoy."""
-    plant, dt, n = run.plant, time_base(run.plant.dt), run.plant.n
+def two_runs(run: SecretRun, motion: Motion, seen: Array | None = None) -> MaskingResponse:
+    """Simulate the secret run, and add the motion to it for the decoy. The `seen` outputs, by default all, agree."""
+    plant = run.plant
+    dt = time_base(plant.dt)
     time = _default_time(plant, motion.dynamics) if run.time is None else run.time
     inputs = np.broadcast_to(run.inputs, (plant.inputs.size, len(time)))
     with np.errstate(over="ignore", invalid="ignore"):
@@ -129,7 +147,18 @@ def two_runs(run: SecretRun, motion: Motion) -> MaskingResponse:
         decoy = _response(plant, time, signals, "decoy")
     A, B, C, D = (float(abs(plant.block(name)).max(initial=0)) for name in "ABCD")
     drive = max(A, C) / (max(B, D) or np.inf)
-    return MaskingResponse(secret, decoy, apart[n:].copy(), dt, (max(C, D * drive), drive))
+    gains = max(C, D * drive), drive
+    is_default = run.time is None and not run.inputs.any() and not run.state.any()
+    return MaskingResponse(secret, decoy, apart[plant.n :].copy(), dt, gains, seen, plant if is_default else None)
+
+
+def _sample_run(plant: Plant, dt: float | bool, time: Array) -> Array:
+    """Return the ``[x; u]`` of a free motion plus the response to a sine wave, each with states up to 1."""
+    wave = np.tile(np.sin(np.linspace(0, 3 * np.pi, len(time))), (plant.inputs.size, 1))
+    free = _states(plant.block("A"), plant.block("B"), dt, time, 0 * wave, np.linspace(1, 0.5, plant.n))
+    forced = _states(plant.block("A"), plant.block("B"), dt, time, wave, np.zeros(plant.n))
+    peak = abs(forced).max() or np.inf
+    return np.vstack([free / abs(free).max() + forced / peak, wave / peak])
 
 
 def growth_rates(eigenvalues: Array, dt: float | bool | None) -> Array:

@@ -39,7 +39,8 @@ def system_matrix(sys: ct.StateSpace) -> Array:
     n = sys.nstates
     S = np.zeros((n + sys.noutputs, n + sys.ninputs))
     for name in BLOCKS:
-        block, place = np.asarray(getattr(sys, name)), S[block_slices(name, n)]
+        block = np.asarray(getattr(sys, name))
+        place = S[block_slices(name, n)]
         if not place.size:  # python-control does not keep the shapes of empty blocks
             continue
         if block.shape != place.shape or np.iscomplexobj(block):
@@ -53,13 +54,16 @@ def system_matrix(sys: ct.StateSpace) -> Array:
 
 def block_slices(name: str, n: int) -> tuple[slice, slice]:
     """Return the rows and columns of the system matrix that hold the block A, B, C or D."""
-    states, signals = slice(n), slice(n, None)
+    states = slice(n)
+    signals = slice(n, None)
     return states if name in "AB" else signals, states if name in "AC" else signals
 
 
 def block_of(row: int, column: int, n: int) -> str:
     """Return the name of the block that holds an entry of the system matrix."""
-    return BLOCKS[2 * int(row >= n) + int(column >= n)]
+    if row < n:
+        return "A" if column < n else "B"
+    return "C" if column < n else "D"
 
 
 def read_only(array: Array) -> Array:
@@ -138,6 +142,11 @@ class Plant(Locked):
         """The number of states, inputs and outputs together."""
         return self.n + self.inputs.size + self.outputs.size
 
+    @property
+    def labels(self) -> tuple[list[str], list[str]]:
+        """The labels of the rows and of the columns of the system matrix."""
+        return self.states.labels + self.outputs.labels, self.states.labels + self.inputs.labels
+
     def block(self, name: str) -> Array:
         """Return A, B, C or D."""
         return self.S[block_slices(name, self.n)]
@@ -145,6 +154,11 @@ class Plant(Locked):
     def axes(self, name: str) -> tuple[Signals, Signals]:
         """Return the signals along the rows and along the columns of a block."""
         return self.states if name in "AB" else self.outputs, self.states if name in "AC" else self.inputs
+
+    def block_labels(self, name: str) -> tuple[list[str], list[str]]:
+        """Return the labels of the rows and of the columns of a block."""
+        rows, columns = self.axes(name)
+        return rows.labels, columns.labels
 
     def effective(self, delta: Array) -> Array:
         """Return `delta` without the changes that are too small to alter their entry."""

@@ -199,7 +199,8 @@ class OpacityResult(Locked):
 
         The states differ by the real part of ``c x exp(s t)``, or of ``c x s^k`` in discrete time, and the
         inputs likewise with u. Other hidden modes of the plant take no part. The factor c has modulus 1,
-        and makes the first difference as large as it can be.
+        and makes the first difference as large as it can be. Both runs have all the plant's signals: they
+        agree at the known inputs, and may differ at the unseen outputs.
 
         Parameters
         ----------
@@ -233,7 +234,8 @@ class OpacityResult(Locked):
                 "with dual=True the hidden mode belongs to the transposed plant, not to result.system; "
                 "transpose the plant yourself, and solve without dual"
             )
-        return two_runs(SecretRun.checked(plant, timepts, inputs, initial_state), Motion.of_mode(self.zero, x, u))
+        run = SecretRun.checked(plant, timepts, inputs, initial_state)
+        return two_runs(run, Motion.of_mode(self.zero, x, u), self._observed.seen)
 
     def plot(self, ax: Any = None) -> ct.ControlPlot:
         """Draw the change of each entry as a heat map, beside the poles and zeros before and after.

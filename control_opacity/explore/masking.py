@@ -104,7 +104,9 @@ def masking_response(
             "sys.opacity_distance().system is the nearest system that is"
         )
     start = (
-        _default_start(hidden, plant.dt) if direction is None else _start(hidden, state_direction(direction, plant.n))
+        _default_start(hidden, plant.dt)
+        if direction is None
+        else _start(hidden, state_direction(direction, plant.states))
     )
     return two_runs(run, Motion(hidden.dynamics, start, hidden.signals))
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any
+import re
+from typing import Any, NamedTuple
 
 import control as ct
 import numpy as np
@@ -25,40 +26,100 @@ SECRET = {"linewidth": 4, "alpha": 0.35}
 DECOY = {"linewidth": 1.4, "linestyle": "--"}
 
 
-def plot_masking(
-    secret: ct.TimeResponseData,
-    decoy: ct.TimeResponseData,
-    masking: Array,
-    dt: float | bool,
-    gains: tuple[float, float],
-    ax: Any = None,
-) -> ct.ControlPlot:
-    """Draw two runs; see `MaskingResponse.plot`. `gains` are the sizes of the outputs and inputs for a unit state."""
-    gap, apart = abs(decoy.y - secret.y).max(initial=0), decoy.x - secret.x
-    panels = (
-        ("States", "the secret run (solid) and the decoy (dashed)", secret.state_labels, apart),
-        ("Outputs", f"what the eavesdropper sees; the runs differ by {gap:.1g}", secret.output_labels, secret.y),
-        ("Masking input", "the decoy's input less the secret run's", secret.input_labels, masking),
-    )
-    curves: tuple[list[tuple[Array, Any]], ...]
-    curves = [(secret.x, SECRET), (decoy.x, DECOY)], [(secret.y, SECRET), (decoy.y, DECOY)], [(masking, {})]
-    terms = 0.0, gains[0] * float(max(abs(secret.x).max(), abs(decoy.x).max())), gains[1] * float(abs(apart).max())
+class Runs(NamedTuple):
+    """What is drawn of a `MaskingResponse`.
+
+    Attributes
+    ----------
+    gains : pair of float
+        The sizes of the outputs and of the inputs that go with a state of size 1.
+    seen : ndarray of bool
+        The outputs that the observer gets.
+    is_sample : bool
+        Whether a sample run was added to both runs.
+    """
+
+    secret: ct.TimeResponseData
+    decoy: ct.TimeResponseData
+    masking_input: Array
+    dt: float | bool
+    gains: tuple[float, float]
+    seen: Array
+    is_sample: bool
+
+
+class _Panel(NamedTuple):
+    """Signals in rows: the curves with their styles, and the values by whose size the rows to show are chosen."""
+
+    name: str
+    title: str
+    labels: list[str]
+    curves: list[tuple[Array, Any]]
+    ranking: Array
+    terms: float  # the size of the terms that the curves are sums of
+
+
+def plot_masking(runs: Runs, ax: Any = None) -> ct.ControlPlot:
+    """Draw two runs; see `MaskingResponse.plot`."""
     with control_style():
         if ax is None:
-            ax = new_axes(FIGURE_SIZE, 3, title=f"Two runs of {secret.sysname} with the same outputs", sharex=True)
+            ax = new_axes(FIGURE_SIZE, 3, title=_title(runs.secret.sysname), sharex=True)
         axes = checked_axes(ax, 3, "three matplotlib axes, as from plt.subplots(3)")
-        lines, legends = np.empty((3, 1), object), np.empty((3, 1), object)
-        for row, (panel, (name, title, labels, sizes)) in enumerate(zip(axes, panels)):
-            shown = np.sort(np.argsort(-abs(sizes).max(axis=1), kind="stable")[:MOST_SIGNALS])
-            lines[row, 0] = _draw(panel, secret.t, dt, curves[row], shown)
-            part = f" ({len(shown)} of {len(sizes)})" if len(shown) < len(sizes) else ""
-            panel.set(title=f"{name}{part}: {title if len(shown) else 'none'}", ylabel=name)
-            if len(shown):
-                _hide_rounding(panel, terms[row])
+        lines = np.empty((3, 1), object)
+        legends = np.empty((3, 1), object)
+        for row, panel in enumerate(_panels(runs)):
+            count = len(panel.ranking)
+            shown = np.sort(np.argsort(-abs(panel.ranking).max(axis=1), kind="stable")[:MOST_SIGNALS])
+            lines[row, 0] = _draw(axes[row], runs.secret.t, runs.dt, panel.curves, shown)
+            part = f" ({len(shown)} of {count})" if len(shown) < count else ""
+            axes[row].set(title=f"{panel.name}{part}: {panel.title if count else 'none'}", ylabel=panel.name)
+            if count:
+                _hide_rounding(axes[row], panel.terms)
                 handles = [Line2D([], [], color=line.get_color()) for line in lines[row, 0][-len(shown) :]]
-                legends[row, 0] = literal_legend(panel, handles, [labels[index] for index in shown], **BESIDE)
+                labels = [panel.labels[index] for index in shown]
+                legends[row, 0] = literal_legend(axes[row], handles, labels, **BESIDE)
         axes[-1].set_xlabel("Time")
     return ct.ControlPlot(lines, axes[:, None], legend=legends)
+
+
+def _title(system_name: str) -> str:
+    """Return the title, with the plant's name if the user gave it one."""
+    name = system_name.partition("$")[0]  # python-control appends its own notes after a dollar sign
+    is_generated = re.fullmatch(r"sys\[\d*\]", name)
+    return "Two runs with the same outputs" if is_generated else f"Two runs of {name} with the same outputs"
+
+
+def _panels(runs: Runs) -> list[_Panel]:
+    secret = runs.secret
+    decoy = runs.decoy
+    output_gain, input_gain = runs.gains
+    apart = decoy.x - secret.x
+    states = _Panel(
+        name="States",
+        title=f"{'a sample' if runs.is_sample else 'the secret'} run (solid) and its decoy (dashed)",
+        labels=secret.state_labels,
+        curves=[(secret.x, SECRET), (decoy.x, DECOY)],
+        ranking=apart,
+        terms=0.0,
+    )
+    gap = abs(decoy.y - secret.y)[runs.seen].max(initial=0)
+    outputs = _Panel(
+        name="Outputs" if runs.seen.all() else "Seen outputs",
+        title=f"what the eavesdropper gets; the runs differ by {gap:.1g}",
+        labels=[label for label, is_seen in zip(secret.output_labels or (), runs.seen) if is_seen],
+        curves=[(secret.y[runs.seen], SECRET), (decoy.y[runs.seen], DECOY)],
+        ranking=secret.y[runs.seen],
+        terms=output_gain * float(max(abs(secret.x).max(), abs(decoy.x).max())),
+    )
+    masking = _Panel(
+        name="Masking input",
+        title="what the decoy adds to the input",
+        labels=secret.input_labels,
+        curves=[(runs.masking_input, {})],
+        ranking=runs.masking_input,
+        terms=input_gain * float(abs(apart).max()),
+    )
+    return [states, outputs, masking]
 
 
 def _draw(ax: Axes, time: Array, dt: float | bool, curves: list[tuple[Array, Any]], shown: Array) -> list[Line2D]:

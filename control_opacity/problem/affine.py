@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterable
 from typing import Any
 
@@ -116,6 +117,15 @@ class Affine:
         affine = cls.__new__(cls)
         affine._shape = rows, columns
         affine._generators = sparse_matrix(total.multiply(abs(total) > CANCELLATION * sizes), "the sum of the terms")
+        return affine
+
+    def _within(self, allowed: Array) -> Affine:
+        """Return the mask in which each matrix that reaches beyond these entries has become zero."""
+        generators = self._generators
+        kept = ~np.isin(generators.row, generators.row[~allowed.flat[generators.col]])
+        places = generators.row[kept], generators.col[kept]
+        affine = copy.copy(self)
+        affine._generators = scipy.sparse.coo_array((generators.data[kept], places), generators.shape)
         return affine
 
     def __repr__(self) -> str:

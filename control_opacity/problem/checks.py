@@ -1,5 +1,6 @@
 """Checks of the user's switches, counts and arrays. An array comes back as one of the package's own."""
 
+from collections.abc import Mapping
 from numbers import Integral
 from typing import Any
 
@@ -8,26 +9,34 @@ import scipy.sparse
 
 from .._typing import Array
 from ..runtime.limits import PARAMETERS
+from .labelled import unlabelled
 
 
 def check_switch(value: object, name: str) -> None:
     """Raise a TypeError unless `value` is a truth value; the string "no" would count as true."""
-    if not isinstance(value, int | np.bool_):
+    if not isinstance(value, Integral | np.bool_):
         raise TypeError(f"{name} must be True or False, not {value!r}")
 
 
-def check_count(value: object, name: str, least: int) -> None:
-    """Raise unless `value` is an integer of at least this size."""
+def check_count(value: object, name: str, least: int) -> int:
+    """Return an integer of any type as an `int`, which cannot overflow, if it has at least this size."""
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise TypeError(f"{name} must be an integer, not {value!r}")
     if int(value) < least:
         raise ValueError(f"{name} must be at least {least}, not {value}")
+    return int(value)
+
+
+def is_dict(value: object) -> bool:
+    """Tell whether a value is a mapping, and not a sparse matrix that is stored as one."""
+    return isinstance(value, Mapping) and not scipy.sparse.issparse(value)
 
 
 def _numbers(value: Any, name: str) -> Array:
     """Return a dense array of real numbers, which may still be the user's own."""
     if scipy.sparse.issparse(value):
         value = value.toarray()
+    value = unlabelled(value, name)
     try:
         array = np.asarray(value)
     except ValueError:
@@ -55,8 +64,8 @@ def sparse_matrix(value: Any, name: str, vector_shape: tuple[int, int] | None = 
     if not scipy.sparse.issparse(value) or value.ndim != 2:
         return scipy.sparse.coo_array(real_matrix(value, name, vector_shape))
     matrix = scipy.sparse.coo_array(value, copy=True)
-    matrix.sum_duplicates()
     matrix.data = real_matrix(matrix.data, name, (1, -1))[0]
+    matrix.sum_duplicates()
     matrix.eliminate_zeros()
     return matrix
 
@@ -68,7 +77,8 @@ def flags(value: Any, name: str, shape: tuple[int, ...], hint: str = "") -> Arra
         raise ValueError(f"{name} has shape {array.shape}, but it must have shape {shape}{hint}")
     array = _numbers(array, name).reshape(shape)
     free = array.astype(bool)
-    if (wrong := array[free != array]).size:
+    wrong = array[free != array]
+    if wrong.size:
         raise ValueError(
             f"{name} may hold only 0 and 1, but it holds {wrong[0]}; "
             "pass `array != 0`, or give weights as diagonal E and G in Structured(E, G)"

@@ -1,5 +1,6 @@
 """Every spelling of a set of free entries, read into one boolean array."""
 
+import reprlib
 from collections.abc import Iterable, Mapping
 from numbers import Integral
 from typing import Any
@@ -9,7 +10,9 @@ import scipy.sparse
 
 from .._typing import Array
 from ..plant import BLOCKS, Plant, Signals, block_slices
-from .checks import flags
+from ..warning import warn
+from .checks import flags, is_dict
+from .labelled import by_label, check_unmasked, is_labelled
 
 #: An error message lists no more labels than fit on a line or two.
 LABELS_SHOWN = 12
@@ -32,7 +35,7 @@ def free_entries(mask: Any, plant: Plant) -> Array:
         if not set(mask.upper()) <= set(BLOCKS):
             raise ValueError(f"unknown mask {mask!r}; pass 'nonzero', or block letters from 'ABCD' such as 'AC'")
         mask = dict.fromkeys(mask, True)
-    if isinstance(mask, Mapping):
+    if is_dict(mask):
         return _from_blocks(mask, plant)
     if not (scipy.sparse.issparse(mask) or hasattr(mask, "__array__")):
         if not isinstance(mask, Iterable):
@@ -46,7 +49,7 @@ def free_entries(mask: Any, plant: Plant) -> Array:
         if not mask or any(map(_starts_with_text, mask)):
             return _from_entries(mask, plant)
     hint = f", that of [[A, B], [C, D]]; for one block pass {{'A': array}}, and for single entries a list of {_ENTRY}"
-    return flags(mask, "mask", plant.S.shape, hint)
+    return flags(by_label(mask, "mask", *plant.labels), "mask", plant.S.shape, hint)
 
 
 def _starts_with_text(item: Any) -> bool:
@@ -67,7 +70,9 @@ def _from_blocks(blocks: Mapping[Any, Any], plant: Plant) -> Array:
         if isinstance(value, Integral | np.bool_) and value in (0, 1):
             block |= bool(value)
         else:
-            block |= flags(value, f"mask[{name!r}]", block.shape, "; or pass True for the whole block")
+            argument = f"mask[{name!r}]"
+            value = by_label(value, argument, *plant.block_labels(block_name(name)))
+            block |= flags(value, argument, block.shape, "; or pass True for the whole block")
     return free
 
 
@@ -83,6 +88,8 @@ def _from_entries(entries: list[Any], plant: Plant) -> Array:
             letters = all(isinstance(item, str) and item in tuple(BLOCKS) for item in entry)
             hint = f"; for the whole blocks pass {''.join(entry)!r}" if letters else ""
             raise type(error)(f"mask entry {tuple(entry)!r}: {error}{hint}") from None
+        for selector, signals in zip(entry[1:], plant.axes(name)):
+            _warn_of_flags(selector, signals, f"mask entry of {name}")
         free[block_slices(name, plant.n)][np.ix_(rows, columns)] = True
     return free
 
@@ -90,22 +97,47 @@ def _from_entries(entries: list[Any], plant: Plant) -> Array:
 def chosen(selector: Any, signals: Signals, name: str) -> Array:
     """Return for each signal whether the argument of this name selects it. An empty list selects none."""
     selected = np.zeros(signals.size, bool)
-    if isinstance(selector, np.ndarray):
-        selector = selector.tolist()
+    selector = _plain(selector)
     if isinstance(selector, list | tuple | range | set) and not selector:
         return selected
     try:
         selected[positions(selector, signals)] = True
     except (TypeError, ValueError) as error:
         raise type(error)(f"{name}: {error}") from None
+    _warn_of_flags(selector, signals, name)
     return selected
+
+
+def integer_for_each(selector: Any, signals: Signals) -> list[int] | None:
+    """Return a list that has one integer for each signal, and so may not be meant as indices. Else return None."""
+    items = _plain(selector)
+    if not isinstance(items, list | tuple) or len(items) != signals.size or len(items) < 2:
+        return None
+    return [int(item) for item in items] if all(isinstance(item, Integral) for item in items) else None
+
+
+def _warn_of_flags(selector: Any, signals: Signals, name: str) -> None:
+    """Warn if indices look like a flag for each signal. The list [0, 1] is too usual as indices to count."""
+    items = integer_for_each(selector, signals)
+    if items is not None and set(items) <= {0, 1} and items != [0, 1]:
+        warn(
+            f"{name}: {reprlib.repr(items)} is read as indices, and selects the {signals.kind}s {sorted(set(items))}. "
+            f"If it holds a flag for each {signals.kind}, pass the indices of its ones: "
+            f"{np.flatnonzero(items).tolist()}."
+        )
+
+
+def _plain(selector: Any) -> Any:
+    """Return an array or an index of pandas as a list. A Series is left alone, as its labels may be what counts."""
+    check_unmasked(selector, "the selection")
+    return selector.tolist() if hasattr(selector, "tolist") and not is_labelled(selector) else selector
 
 
 def positions(selector: Any, signals: Signals) -> list[int]:
     """Return the positions that an index, a label, a slice or a list of them names."""
-    kind, size = signals.kind, signals.size
-    if isinstance(selector, np.ndarray):
-        selector = selector.tolist()
+    kind = signals.kind
+    size = signals.size
+    selector = _plain(selector)
     if isinstance(selector, str):
         return [_labelled(selector, signals)]
     if isinstance(selector, Integral) and not isinstance(selector, bool):
@@ -132,6 +164,8 @@ def _labelled(label: str, signals: Signals) -> int:
     if signals.repeated:
         raise ValueError(f"the system repeats one of its {signals.kind} labels, so pass an index in place of {label!r}")
     if label not in signals.positions:
-        known = ", ".join(map(repr, signals.labels[:LABELS_SHOWN])) + ", ..." * (signals.size > LABELS_SHOWN)
+        known = ", ".join(map(repr, signals.labels[:LABELS_SHOWN]))
+        if signals.size > LABELS_SHOWN:
+            known += ", ..."
         raise ValueError(f"unknown {signals.kind} label {label!r}; pass an index or one of [{known}]")
     return signals.positions[label]

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,8 +13,8 @@ from ..plant import BLOCKS, Plant, block_slices
 from .affine import Affine
 from .masks import Structured
 from .problem import Verdict
-from .question import Question
-from .region_forms import Disk, bandwidth, region_parts
+from .question import Question, with_mask
+from .region_forms import Disk, bandwidth, parse_region, region_parts
 
 #: Where the bandwidth holds no answer, a disk is tried that is this many times as large, and then the second.
 WIDER = (10, 1000)
@@ -21,74 +22,130 @@ WIDER = (10, 1000)
 #: An argument that takes more characters than this is not spelt out in a call.
 LONGEST = 120
 
-Ask = Callable[[dict[str, Any]], tuple[Question, Verdict]]
+
+class Arguments(NamedTuple):
+    """The arguments of `opacity_distance` that state the question, as the user gave them."""
+
+    mask: Any = None
+    region: Any = None
+    norm: Any = 2
+    weights: Any = None
+    secret: Any = None
+    share: Any = None
+    dual: Any = False
+    unknown_inputs: Any = None
+    unseen_outputs: Any = None
 
 
-def nearest_solved(
-    arguments: dict[str, Any], question: Question, verdict: Verdict, ask: Ask
-) -> tuple[Question, Verdict, str] | None:
-    """Return that question, its verdict and the call that asks it, given those of an unattained distance."""
-    for changes in _cures(arguments, question, verdict):
-        if question.problem.clock.expired:
+class Answered(NamedTuple):
+    """A question, with the arguments that ask it and the verdict on it."""
+
+    arguments: Arguments
+    question: Question
+    verdict: Verdict
+
+
+def nearest_solved(unattained: Answered, answer: Callable[[Question], Verdict]) -> Answered | None:
+    """Return the nearest question that `answer` solves, or None if none is found within the question's time."""
+    clock = unattained.question.problem.clock
+    if clock.expired:
+        return None
+    cures = _smaller_regions if unattained.verdict.dying is None else _mask_without_dying_inputs
+    for arguments, question in cures(unattained):
+        nearer = Answered(arguments, question, answer(question))
+        if nearer.verdict.status == "solved":
+            return nearer
+        if nearer.verdict.status == "unattained":
+            found = nearest_solved(nearer, answer)
+            if found is not None:
+                return found
+        if clock.expired:
             break
-        try:
-            nearer = ask(arguments | changes)
-        except ValueError:  # the region is empty, or the mask is
-            continue
-        if nearer[1].status == "solved":
-            return *nearer, call_text(arguments | changes, question.plant)
-        if nearer[1].status == "unattained" and (found := nearest_solved(arguments | changes, *nearer, ask)):
-            return found
     return None
 
 
-def _cures(arguments: dict[str, Any], question: Question, verdict: Verdict) -> Iterator[dict[str, Any]]:
-    if verdict.dying is not None:
-        held = np.append(np.zeros(question.plant.n, bool), verdict.dying)
-        if not question.problem.structure.G[:, held].any():
-            held[question.plant.n :] = True
-        if question.problem.structure.G[:, held].any():
-            yield {"mask": _holding(arguments["mask"], question, held)}
+def _smaller_regions(unattained: Answered) -> Iterator[tuple[Arguments, Question]]:
+    """Yield the question with its region cut to the bandwidth, and then to wider disks."""
+    arguments, question, _ = unattained
+    A = question.plant.block("A")
+    parts = region_parts(arguments.region)
+    least = bandwidth(A)
+    reach = max(least, abs(question.problem.region.corners).max(initial=0))
+    wider = [float(f"{factor * reach:.2g}") for factor in WIDER]
+    for radius in (least, *wider):
+        try:
+            region = parse_region([*parts, Disk(radius)], question.plant.dt, A)
+        except ValueError:  # the disk misses the user's region, or is too large to compute with
+            continue
+        disk = "bandwidth" if radius == least else Disk(radius)
+        problem = replace(question.problem, region=region)
+        yield arguments._replace(region=[*parts, disk] if parts else disk), replace(question, problem=problem)
+
+
+def _mask_without_dying_inputs(unattained: Answered) -> Iterator[tuple[Arguments, Question]]:
+    """Yield the question in which the columns of the dying inputs are fixed, or else those of all inputs."""
+    arguments, question, verdict = unattained
+    problem = question.problem
+    if problem.model is not None:  # a parameter does not belong to a column
         return
-    parts = region_parts(arguments["region"])
-    radius = max(bandwidth(question.plant.block("A")), abs(question.problem.region.corners).max(initial=0))
-    for disk in ("bandwidth", *(Disk(float(f"{factor * radius:.2g}")) for factor in WIDER)):
-        yield {"region": [*parts, disk] if parts else disk}
+    held = np.zeros(problem.S.shape[1], bool)
+    held[problem.n :] = verdict.dying
+    if not problem.structure.G[:, held].any():
+        held[problem.n :] = True
+    if not problem.structure.G[:, held].any():
+        return
+
+    mask = _holding(arguments.mask, question, held)
+    try:
+        nearer = with_mask(question.plant, question.channels, mask, arguments.weights, problem.norm, question.dual)
+    except ValueError:  # nothing is left to change
+        return
+    yield arguments._replace(mask=mask), replace(nearer, problem=replace(problem, structure=nearer.problem.structure))
 
 
 def _holding(mask: Any, question: Question, held: Array) -> Any:
     """Return the mask without these columns of the problem's system matrix."""
-    shape = question.plant.S.shape
-    if not question.channels.is_whole:
-        held = question.channels.whole_vector(held)
-    moving = ~np.broadcast_to(held[:, None] if question.dual else held, shape)
+    if question.dual:
+        moving = np.broadcast_to(~held[:, None], question.plant.S.shape)
+    else:
+        moving = np.broadcast_to(~question.channels.whole_vector(held), question.plant.S.shape)
     if isinstance(mask, Structured):
-        return Structured(mask.E * moving.any(1, keepdims=True), mask.G * moving.any(0), mask.pattern)
+        E = np.where(moving.any(1, keepdims=True), mask.E, 0)
+        G = np.where(moving.any(0), mask.G, 0)
+        return Structured(E, G, mask.pattern)
     if isinstance(mask, Affine):
-        matrices = (row.reshape(shape) for row in mask._generators.toarray())
-        return Affine([matrix * (not matrix[~moving].any()) for matrix in matrices])
-    structure = question.layout.structure
-    return (structure.E @ structure.pattern @ structure.G > 0) & moving
+        return mask._within(moving)
+    return question.free & moving
 
 
-def call_text(arguments: dict[str, Any], plant: Plant) -> str:
+def call_text(arguments: Arguments, plant: Plant) -> str:
     """Return the call with these arguments, without those that are at their defaults."""
-    defaults = {"mask": None, "region": None, "norm": 2, "weights": None, "secret": None, "share": None, "dual": False}
-    defaults |= {"unknown_inputs": None, "unseen_outputs": None}
-    given = {name: arguments[name] for name, default in defaults.items() if arguments[name] is not default}
-    texts = (f"{name}={_spelt(value, plant if name == 'mask' else None)}" for name, value in given.items())
+    if isinstance(arguments.mask, np.ndarray):
+        arguments = arguments._replace(mask=_by_block(arguments.mask, plant.n))
+    texts = [
+        f"{name}={_spelt(value)}"
+        for name, value, default in zip(Arguments._fields, arguments, Arguments())
+        if value is not default
+    ]
     return f"opacity_distance({', '.join(texts)})"
 
 
-def _spelt(value: Any, plant: Plant | None) -> str:
-    if plant is not None and isinstance(value, np.ndarray):
-        blocks = {name: value[block_slices(name, plant.n)] != 0 for name in BLOCKS}
-        blocks = {name: free for name, free in blocks.items() if free.any()}
-        whole = all(free.all() for free in blocks.values())
-        value = (
-            "".join(blocks)
-            if whole
-            else {name: bool(free.all()) or free.astype(int).tolist() for name, free in blocks.items()}
-        )
-    text = repr(value.tolist() if isinstance(value, np.ndarray) else value)
+def _by_block(mask: Array, n: int) -> Any:
+    """Return a mask of entries in a shorter spelling: as block letters, or as a dict by block."""
+    blocks = {name: mask[block_slices(name, n)] != 0 for name in BLOCKS}
+    blocks = {name: free for name, free in blocks.items() if free.any()}
+    if all(free.all() for free in blocks.values()):
+        return "".join(blocks)
+    if sum(free.size for free in blocks.values() if not free.all()) > LONGEST:
+        return mask
+    return {name: True if free.all() else free.astype(int).tolist() for name, free in blocks.items()}
+
+
+def _spelt(value: Any) -> str:
+    """Return an argument as it would be typed, or three dots if that is too long or cannot be typed."""
+    if isinstance(value, np.ndarray):
+        if value.size > LONGEST:
+            return "..."
+        value = value.tolist()
+    text = repr(value)
     return text if len(text) <= LONGEST and "\n" not in text and "<" not in text else "..."

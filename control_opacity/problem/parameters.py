@@ -8,9 +8,11 @@ from typing import Any
 
 import control as ct
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..runtime.limits import NAMED_PARAMETERS
-from .checks import check_switch
+from .checks import check_switch, is_dict, real_matrix
+from .labelled import is_labelled
 
 
 class Parameters:
@@ -28,9 +30,9 @@ class Parameters:
     nominal : mapping
         The present value of each parameter that may change, by name, for at most 100.
         ``model(**nominal)`` must be the plant.
-    scale : "relative" or mapping, optional
-        The change of each parameter that costs 1. By default, and for a name that is left out,
-        that is its nominal size.
+    scale : "relative", mapping or array_like, optional
+        The change of each parameter that costs 1: by name, in the order of `nominal`, or one number
+        for all. By default, and for a name that is left out, that is its nominal size.
     bounds : mapping, optional
         ``(low, high)`` by name. None or an infinite number leaves a side open.
     affine : bool, optional
@@ -63,12 +65,14 @@ class Parameters:
         model: Callable[..., ct.StateSpace],
         nominal: Mapping[str, float],
         *,
-        scale: str | Mapping[str, float] = "relative",
+        scale: str | Mapping[str, float] | ArrayLike = "relative",
         bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
         affine: bool = False,
     ) -> None:
         if not callable(model) or isinstance(model, ct.InputOutputSystem):
             raise TypeError(f"model must be a function that returns a StateSpace, not {type(model).__name__}")
+        if is_labelled(nominal):
+            nominal = _as_dict(nominal, "nominal")
         if not isinstance(nominal, Mapping) or not all(isinstance(name, str) for name in nominal):
             raise TypeError(f"nominal must be a dict from the parameters' names to their values, not {nominal!r}")
         if not nominal:
@@ -76,15 +80,36 @@ class Parameters:
         NAMED_PARAMETERS.check(len(nominal))
         check_switch(affine, "affine")
         if isinstance(scale, str) and scale != "relative":
-            raise ValueError(f"unknown scale {scale!r}; pass 'relative', or a dict by name")
-        self._model, self._names, self._affine = model, tuple(nominal), bool(affine)
-        scales, limits = self._by_name({} if scale == "relative" else scale, "scale"), self._by_name(bounds, "bounds")
+            raise ValueError(f"unknown scale {scale!r}; pass 'relative', a dict by name, or an array")
+        self._model = model
+        self._names = tuple(nominal)
+        self._affine = bool(affine)
+        scales = {} if isinstance(scale, str) else self._by_name(self._named(scale), "scale")
+        limits = self._by_name(bounds, "bounds")
         self._nominal = np.array([_finite(nominal[name], f"the nominal value of {name!r}") for name in nominal])
         pairs = list(zip(self._names, self._nominal.tolist()))
         self._scale = np.array([_scale(name, value, scales.get(name)) for name, value in pairs])
         self._bounds = np.array([_bounds(name, value, limits.get(name, (None, None))) for name, value in pairs]).T
 
+    def _named(self, scale: Any) -> Any:
+        """Give names to scales that come as one number, or as an array in the order of the nominal values."""
+        if scale is None or is_dict(scale):
+            return scale
+        if is_labelled(scale) and all(isinstance(label, str) for label in scale.axes[0]):
+            return scale
+        if np.ndim(scale) == 0:
+            scale = [scale] * len(self._names)
+        scales = real_matrix(scale, "scale", (1, -1))
+        if scales.size != len(self._names) or 1 not in scales.shape:
+            raise ValueError(
+                f"scale has shape {np.shape(scale)}, but there are {len(self._names)} parameters; "
+                "give one number for each in the order of nominal, or a dict by name"
+            )
+        return dict(zip(self._names, scales.ravel().tolist()))
+
     def _by_name(self, given: Any, what: str) -> Mapping[str, Any]:
+        if is_labelled(given):
+            given = _as_dict(given, what)
         if not isinstance(given, Mapping | None):
             raise TypeError(f"{what} must be a dict by the parameters' names, not {given!r}")
         for name in given or ():
@@ -94,6 +119,14 @@ class Parameters:
 
     def __repr__(self) -> str:
         return f"<Parameters: {', '.join(self._names)}>"
+
+
+def _as_dict(labelled: Any, what: str) -> dict[Any, Any]:
+    """Return the values of a Series, or the rows of a DataFrame, by their labels."""
+    values = dict(zip(labelled.axes[0], labelled.to_numpy()))
+    if len(values) < len(labelled.axes[0]):
+        raise ValueError(f"{what} uses a name twice; give each parameter once")
+    return values
 
 
 def _finite(value: Any, what: str) -> float:

@@ -23,7 +23,7 @@ from .problem import Clock, Problem, Verdict
 from .region_forms import parse_region
 from .secret import parse_secret
 from .structure import Structure
-from .weights import parse_weights, weighted
+from .weights import asks_for_feedthrough, parse_weights, weighted
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,6 +183,9 @@ def with_mask(plant: Plant, channels: Channels, mask: Any, weights: Any, norm: N
         return _with_parameters(plant, channels, mask, norm, dual)
 
     W = parse_weights(weights, plant, missing=0.0 if mask is None else 1.0)
+    if mask is None:
+        frees_D = W is not None and asks_for_feedthrough(weights, W, plant.n)
+        mask = "ABCD" if frees_D else default_mask(channels.part_of_plant(plant))
     layout = layout_within(_layout(mask, plant, channels, W, norm), channels.rows, channels.columns)
     if W is None:
         return _question(plant, channels, layout, layout.structure, norm, dual)
@@ -212,8 +215,6 @@ def _layout(mask: Any, plant: Plant, channels: Channels, W: Array | None, norm: 
         return structured_layout(mask, plant.S.shape)
     if isinstance(mask, Affine):
         return affine_layout(mask, channels.entries, W, rotate=W is None and norm != "max")
-    if mask is None:
-        mask = default_mask(channels.part_of_plant(plant))
     free = free_entries(mask, plant)
     if W is not None and free.any():
         free = free & (W > 0)

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._typing import Array
 from ..linalg.stacks import EPS, power_of_two
+from .labelled import check_unmasked
 from .region import Boundary, Region
 
 #: A region's edges are quadratic in s, so the squares of its sizes must neither overflow nor vanish.
@@ -202,6 +203,7 @@ def parse_region(region: Any, dt: float | None, A: Array | None = None) -> Regio
 
 def region_parts(region: Any) -> list[Any]:
     """Return the user's region as a flat list."""
+    check_unmasked(region, "region")
     if isinstance(region, np.ndarray):
         region = region.tolist()
     if isinstance(region, list | tuple):

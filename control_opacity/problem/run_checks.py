@@ -6,11 +6,12 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._typing import Array
+from ..plant import Signals
 from ..runtime.limits import TIME_POINTS, Limit
 from .checks import real_matrix
+from .labelled import by_label, is_labelled, unlabelled
 
 #: Time steps count as equal within this share of their length, which is far above the rounding of a long grid.
 EVEN_STEPS = 1e-6
@@ -21,22 +22,29 @@ def _numbers(value: Any, name: str) -> Array:
     return real_matrix([value] if np.isscalar(value) or getattr(value, "ndim", 1) == 0 else value, name, (1, -1))
 
 
-def one_for_each(value: ArrayLike, name: str, count: int, signals: str = "states") -> Array:
+def one_for_each(value: Any, name: str, signals: Signals | int, kind: str = "states") -> Array:
     """Return a vector with an entry for each signal. As in python-control, a number stands for every entry."""
+    count = signals if isinstance(signals, int) else signals.size
+    if not isinstance(signals, int):
+        kind = f"{signals.kind}s"
+        is_column = is_labelled(value) and value.shape[1:] == (1,) and count > 1
+        value = by_label(value.T if is_column else value, name, None, signals.labels)
     vector = _numbers(value, name)
     if np.ndim(value) and vector.shape not in ((1, count), (count, 1)):
-        raise ValueError(f"{name} has shape {np.shape(value)}, but sys has {count} {signals}; give one number for each")
+        raise ValueError(f"{name} has shape {np.shape(value)}, but sys has {count} {kind}; give one number for each")
     return np.broadcast_to(vector.ravel(), count)
 
 
-def state_direction(value: Any, n: int) -> Array:
+def state_direction(value: Any, states: Signals) -> Array:
     """Return a real direction. A complex one is turned so that its real part, which is taken, is the largest."""
+    value = unlabelled(by_label(value, "direction", None, states.labels), "direction")
     try:
-        return one_for_each(value, "direction", n)
+        return one_for_each(value, "direction", states)
     except TypeError:
         if not np.iscomplexobj(value):
             raise
-    real, imaginary = (one_for_each(part(value), "direction", n) for part in (np.real, np.imag))
+    real = one_for_each(np.real(value), "direction", states)
+    imaginary = one_for_each(np.imag(value), "direction", states)
     direction = real + 1j * imaginary
     return (direction * turn_to_real(direction)).real
 
@@ -47,8 +55,12 @@ def turn_to_real(x: Array) -> complex:
     return complex(np.exp(-0.5j * np.angle(x @ x)))
 
 
-def input_samples(value: ArrayLike, count: int, points: int) -> Array:
-    """Return the inputs, indexed by input and time."""
+def input_samples(value: Any, signals: Signals, points: int) -> Array:
+    """Return the inputs, indexed by input and time. A DataFrame may have the inputs' labels along either axis."""
+    count = signals.size
+    if is_labelled(value) and len(value.axes) == 2 and set(value.axes[1]) & set(signals.labels):
+        value = value.T
+    value = by_label(value, "inputs", signals.labels, None)
     inputs = _numbers(value, "inputs")
     if np.ndim(value) and inputs.shape != (count, points):
         raise ValueError(
@@ -65,20 +77,33 @@ def time_base(dt: float | bool | None) -> float | bool:
     return dt
 
 
-def time_points(value: ArrayLike, dt: float | bool | None, numbers: Limit, each: int) -> Array:
+def time_points(value: Any, dt: float | bool | None, numbers: Limit, each: int) -> Array:
     """Return the user's time points, if the run stays within a limit on its numbers at so many for each point."""
     count = _count(value)
     TIME_POINTS.check(count)
     numbers.check(count * each)
+    value = by_label(value, "timepts", None, None)
     time = _numbers(value, "timepts")
     if len(time) != 1 or time.size < 2:
         raise ValueError("timepts must be a vector of at least two times, such as np.linspace(0, 10, 101)")
-    steps = np.diff(time[0])
+    time = _without_coarse_rounding(time[0], np.asarray(value).dtype, dt)
+    steps = np.diff(time)
     if steps.min() <= 0 or np.ptp(steps) > EVEN_STEPS * steps[0]:
         raise ValueError("timepts must increase in equal steps; build it with np.linspace or np.arange")
     if dt and dt is not True and abs(steps[0] - dt) > EVEN_STEPS * dt:
         raise ValueError(f"timepts has steps of {steps[0]:g}, but the sampling time is {dt:g}; use np.arange(k) * dt")
-    return time[0]
+    return time
+
+
+def _without_coarse_rounding(time: Array, dtype: np.dtype[Any], dt: float | bool | None) -> Array:
+    """Return the even grid of which times in single or half precision are the rounding, or else the times."""
+    if dtype not in (np.float32, np.float16):
+        return time
+    is_sampled = bool(dt) and dt is not True
+    step = dt if is_sampled else (time[-1] - time[0]) / (len(time) - 1)
+    even = time[0] + step * np.arange(len(time))
+    rounding = 4 * float(np.finfo(dtype).eps) * abs(time).max()
+    return even if abs(time - even).max() <= min(rounding, step / 4) else time
 
 
 def _count(value: Any) -> int:

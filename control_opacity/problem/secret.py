@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import reprlib
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
@@ -13,8 +14,10 @@ import scipy.sparse
 from .._typing import Array
 from ..linalg.stacks import RANK_TOLERANCE, TINY, length
 from ..plant import Signals
+from ..warning import warn
 from .checks import real_matrix
-from .entries import positions
+from .entries import integer_for_each, positions
+from .labelled import by_label, is_labelled
 
 DEFAULT_SHARE = 0.5
 
@@ -70,14 +73,34 @@ def parse_secret(secret: Any, share: Any, states: Signals) -> Secret | None:
         raise TypeError(f"share must be a number in (0, 1], not {share!r}")
     if not 0 < float(share) <= 1:
         raise ValueError(f"share must lie in (0, 1], not {share}")
-    secret = secret.toarray() if scipy.sparse.issparse(secret) else secret
-    secret = secret.tolist() if isinstance(secret, np.ndarray) else secret
-    if isinstance(secret, list | tuple) and any(isinstance(item, list | tuple | np.ndarray) for item in secret):
-        return _spanned(real_matrix(secret, "secret"), float(share), states.size)
+    if _holds_directions(secret):
+        directions = real_matrix(by_label(secret, "secret", None, states.labels), "secret")
+        return _spanned(directions, float(share), states.size)
     try:
-        return _of_states(np.isin(np.arange(states.size), positions(secret, states)), float(share))
+        selected = np.isin(np.arange(states.size), positions(secret, states))
     except (TypeError, ValueError) as error:
         raise type(error)(f"secret: {error}; for a direction, pass it as the row of a 2-D array") from None
+    _warn_of_a_direction(secret, states, selected)
+    return _of_states(selected, float(share))
+
+
+def _holds_directions(secret: Any) -> bool:
+    """Tell whether a secret is a matrix, or a list of its rows."""
+    if isinstance(secret, list | tuple):
+        return any(isinstance(item, list | tuple | np.ndarray) or is_labelled(item) for item in secret)
+    return scipy.sparse.issparse(secret) or getattr(secret, "ndim", 0) > 1
+
+
+def _warn_of_a_direction(secret: Any, states: Signals, selected: Array) -> None:
+    """Warn if a secret has an integer for each state. As indices, these repeat a state or leave none out."""
+    items = integer_for_each(secret, states)
+    counts_up = states.size > 2 and items == list(range(states.size))
+    if items is not None and not counts_up:
+        text = reprlib.repr(items)
+        warn(
+            f"secret={text} is read as indices, and names the states {reprlib.repr(states.labels_of(selected))}. "
+            f"If it is a direction, pass secret=[{text}]. If it marks states with 1, pass their labels."
+        )
 
 
 def _of_states(chosen: Array, share: float) -> Secret:

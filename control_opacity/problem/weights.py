@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -13,8 +12,9 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 from .._typing import Array, Norm
 from ..linalg.stacks import EPS
 from ..plant import Plant, block_slices
-from .checks import real_matrix
+from .checks import is_dict, real_matrix
 from .entries import block_name
+from .labelled import by_label
 from .structure import Structure
 
 
@@ -22,15 +22,29 @@ def parse_weights(weights: Any, plant: Plant, missing: float) -> Array | None:
     """Return a weight for each entry of the system matrix. The blocks that a dict leaves out get `missing`."""
     if weights is None:
         return None
-    if not isinstance(weights, Mapping):
-        return _block(weights, plant.S, "weights", ", that of [[A, B], [C, D]]; for one block pass {'A': array}")
+    if not is_dict(weights):
+        hint = ", that of [[A, B], [C, D]]; for one block pass {'A': array}"
+        return _block(by_label(weights, "weights", *plant.labels), plant.S, "weights", hint)
     W = np.full(plant.S.shape, missing)
-    for name, value in weights.items():
-        place = block_slices(block_name(name, "weights"), plant.n)
+    for key, value in weights.items():
+        block = block_name(key, "weights")
+        name = f"weights[{key!r}]"
+        place = block_slices(block, plant.n)
         if np.isscalar(value) and not isinstance(value, str):
             value = np.full(W[place].shape, value)
-        W[place] = _block(value, plant.S[place], f"weights[{name!r}]", "; or pass one number for the whole block")
+        value = by_label(value, name, *plant.block_labels(block))
+        W[place] = _block(value, plant.S[place], name, "; or pass one number for the whole block")
     return W
+
+
+def asks_for_feedthrough(weights: Any, W: Array, n: int) -> bool:
+    """Tell whether weights show that D is meant to change: a dict names it, or nothing else has a weight.
+
+    An array has to give D some weight, so that alone shows nothing.
+    """
+    if is_dict(weights):
+        return any(key.upper() == "D" for key in weights)
+    return not W[:n].any() and not W[:, :n].any()
 
 
 def _block(value: Any, entries: Array, name: str, hint: str) -> Array:
@@ -49,9 +63,11 @@ def _block(value: Any, entries: Array, name: str, hint: str) -> Array:
 def weighted(structure: Structure, W: Array, norm: Norm) -> Structure:
     """Return a structure of entries, or of tied entries, whose gauge is divided by the weights W."""
     weights = structure.E.T @ W @ structure.G.T * structure.pattern
-    if structure.basis is None and norm != "max" and (factors := _outer_factors(weights)):
-        return replace(structure, E=structure.E * factors[0], G=factors[1][:, None] * structure.G)
-    return replace(structure, weights=weights)
+    factors = _outer_factors(weights) if structure.basis is None and norm != "max" else None
+    if factors is None:
+        return replace(structure, weights=weights)
+    by_row, by_column = factors
+    return replace(structure, E=structure.E * by_row, G=by_column[:, None] * structure.G)
 
 
 def _outer_factors(W: Array) -> tuple[Array, Array] | None:
@@ -61,7 +77,8 @@ def _outer_factors(W: Array) -> tuple[Array, Array] | None:
     """
     q, r = W.shape
     rows, columns = np.nonzero(W)
-    graph, factors = csr_array((W[rows, columns], (rows, q + columns)), (q + r, q + r)), np.ones(q + r)
+    graph = csr_array((W[rows, columns], (rows, q + columns)), (q + r, q + r))
+    factors = np.ones(q + r)
     for root in np.unique(connected_components(graph, directed=False)[1], return_index=True)[1]:
         order, parents = breadth_first_order(graph, root, directed=False)
         for node in order[1:]:

@@ -40,8 +40,7 @@ def table_of_changes(change: Change) -> Table | None:
         sizes /= abs(before.S.flat[changed])
     shown = changed[np.argsort(-sizes, kind="stable")[:CHANGES_SHOWN]]
 
-    row_labels = before.states.labels + before.outputs.labels
-    column_labels = before.states.labels + before.inputs.labels
+    row_labels, column_labels = before.labels
     steps = []
     for row, column in zip(*np.unravel_index(shown, before.S.shape)):
         name = f"{block_of(row, column, before.n)}[{row_labels[row]}, {column_labels[column]}]"

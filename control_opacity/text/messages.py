@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
 from .._typing import Array
 from ..linalg.stacks import independent_columns
 from ..linalg.zeros import Equilibrated

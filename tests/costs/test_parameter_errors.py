@@ -25,7 +25,7 @@ TANKS = tanks(**RATES)
         ({"nominal": {"a": np.nan}}, ValueError, "nominal value of 'a' must be finite"),
         ({"nominal": {"a": 1, "b": 0}}, ValueError, "nominal value of 'b' is 0.*pass scale="),
         ({"scale": "absolute"}, ValueError, "unknown scale 'absolute'"),
-        ({"scale": 2}, TypeError, "scale must be a dict"),
+        ({"scale": [2]}, ValueError, "there are 2 parameters"),
         ({"scale": {"c": 1}}, ValueError, "scale has the unknown name 'c'"),
         ({"scale": {"a": 0}}, ValueError, "scale of 'a' must be positive"),
         ({"scale": {"a": -1}}, ValueError, "scale of 'a' must be positive"),
