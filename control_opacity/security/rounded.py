@@ -1,0 +1,146 @@
+"""The attacks on a plant of computed data. As for `is_opaque`, one counts if it holds to the rounding of each entry.
+
+A set of channels is cleared only if exact arithmetic on the data as given and a look in floating point both clear it.
+Where either suspects an attack, the analysis of that part of the plant decides.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from fractions import Fraction
+from functools import cache
+
+import numpy as np
+
+from .._typing import Array
+from ..check.statuses.hidden import Hidden
+from ..linalg import exact
+from ..linalg.zeros import Equilibrated
+from .channels import NONE, Held, Part, Survey
+from .modular import Modular, Within
+from .screen import BLUR, Screen
+from .targets import Targets
+from .witness import hidden_motion
+
+
+class RoundedAttacks:
+    """The `Attacks` on a system matrix of doubles.
+
+    Attributes
+    ----------
+    doubtful : bool
+        Whether an answer given so far rests on zeros that hold neither exactly nor to the rounding of each entry.
+    """
+
+    def __init__(self, S: Array, n: int, targets: Targets) -> None:
+        self._S = S
+        self._n = n
+        self._targets = targets
+        self._screen = Screen(S, n, targets)
+        self.modular = Modular(S, n, exact.Field(S))
+        points = targets.samples if targets.isolated else []
+        self._isolated = [self.modular.at(Fraction(s.real), Fraction(s.imag)) for s in points]
+        self.doubtful = False
+        self.survey = cache(self._survey)
+        self._zeros = cache(self._judged_zeros)
+
+    def _survey(self, held: Held) -> Survey:
+        if self._targets.isolated:
+            exactly = (motions.within(held).used for motions in self._isolated)
+            nearly = (self._screen.at(held, s) for s in self._targets.samples)
+            return Survey(NONE.union(*exactly, *nearly))
+
+        within = Within(self.modular, held)
+        rank = self._screen.rank(held, within.rank)
+        at_every_s = within.generic.used
+        if rank < within.rank:
+            at_every_s |= self._screen.at_every_s(held) | within.generic.channels
+        if self._targets.perfect or at_every_s == held:
+            return Survey(at_every_s)
+
+        sighting = self._screen.zeros(held, rank)
+        all_elsewhere = not sighting.in_region and sighting.count >= within.zeros.degree()
+        if all_elsewhere:
+            return Survey(at_every_s)
+        as_given = within.survey(within.zeros)
+        suspects = at_every_s | sighting.suspects | as_given.suspects | within.generic.channels
+        if rank < within.rank:
+            return Survey(suspects)
+        return Survey(suspects, as_given.essential & sighting.essential)
+
+    def use(self, held: Held, channel: int) -> bool:
+        """Tell whether an attack within a set uses this channel. A no holds only if it does for each subset."""
+        return channel in self.survey(held).suspects and next(self.points(held, channel), None) is not None
+
+    def at_every_s(self, held: Held, channel: int) -> bool:
+        """Tell whether such an attack exists at every s."""
+        dimension = self._normal_dimension(held)
+        if dimension <= self._normal_dimension(held - {channel}):
+            return False
+        as_given = self.modular.generic.within(held)
+        if dimension == as_given.dimension:
+            return as_given.moves and dimension > self._idle_inputs(held)
+        return any(self._holds(held, s) for s in self._targets.samples[:3])
+
+    def points(self, held: Held, channel: int) -> Iterator[complex]:
+        """Yield values of s at which such an attack exists, the most telling first."""
+        rest = held - {channel}
+        if self._targets.isolated:
+            for s in self._targets.samples:
+                if self._holds(held, s) and (not self._holds(rest, s) or self._gains_direction(held, rest, s)):
+                    yield s
+        elif self.at_every_s(held, channel):
+            yield from self._targets.samples
+        elif not self._targets.perfect:
+            for zero in self._targets.worst_first(self._zeros(held)):
+                inside = self._in_region(held, zero)
+                if inside is None:
+                    continue
+                shared = self._same_zero(held, zero, self._zeros(rest))
+                if shared is None or self._gains_direction(held, rest, shared):
+                    yield inside
+
+    def _system(self, held: Held) -> Equilibrated:
+        return Equilibrated(Part.within(held, self._S, self._n).of(self._S), self._n)
+
+    def _normal_dimension(self, held: Held) -> int:
+        """Return the dimension of the solutions within a set at a generic s."""
+        within = Within(self.modular, held)
+        return within.generic.dimension + within.rank - self._screen.rank(held, within.rank)
+
+    def _idle_inputs(self, held: Held) -> int:
+        """Return the dimension of the solutions within a set that leave the state at 0."""
+        system = self._system(held)
+        return len(system.cols) - len(system.live)
+
+    def _judged_zeros(self, held: Held) -> Array:
+        hidden = Hidden(Part.within(held, self._S, self._n).of(self._S), self._n)
+        zeros: Array = hidden.zeros * hidden.system.unit + 0j
+        self.doubtful |= hidden.doubtful
+        return zeros
+
+    def _holds(self, held: Held, s: complex) -> bool:
+        """Tell whether the state can move at s, unseen outside a set."""
+        system = self._system(held)
+        return hidden_motion(system, complex(s) / system.unit) is not None
+
+    def _in_region(self, held: Held, zero: complex) -> complex | None:
+        """Return a zero if it lies in the region, or the nearest point there if rounding may have moved it out."""
+        region = self._targets.region
+        if region.contains(zero):
+            return zero
+        return self._same_zero(held, zero, np.atleast_1d(region.nearest(zero)), verify=True)
+
+    def _same_zero(self, held: Held, zero: complex, points: Array, verify: bool = False) -> complex | None:
+        """Return the nearest point if rounding cannot tell it from a zero: the attack also holds half way there."""
+        if not len(points):
+            return None
+        point = complex(points[abs(points - zero).argmin()])
+        if abs(point - zero) > BLUR * (abs(zero) + self._screen.unit):
+            return None
+        same = self._holds(held, (zero + point) / 2) and (not verify or self._holds(held, point))
+        return point if same else None
+
+    def _gains_direction(self, held: Held, rest: Held, s: complex) -> bool:
+        """Tell whether a set has more independent solutions at s than its subset."""
+        return self._screen.dimension(held, s) > self._screen.dimension(rest, s)
