@@ -70,7 +70,9 @@ class Oracle:
         for s in range(self.n + 1):
             determinant += nodes * ((_matrix((S - s * P)[minor]).det() - determinant(s)) / nodes(s))
             nodes *= flint.fmpq_poly([-s, 1])
-        return [(factor, [complex(root) for root, _ in factor.complex_roots()]) for factor, _ in determinant.factor()[1]]
+        return [
+            (factor, [complex(root) for root, _ in factor.complex_roots()]) for factor, _ in determinant.factor()[1]
+        ]
 
     def _uses_all(self, held, polynomial):
         point = tuple(polynomial.coeffs())

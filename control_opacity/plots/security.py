@@ -53,7 +53,9 @@ def plot_indices(
                 ax.barh(row, gap, left=lower[label], **STYLES["open when time ran out"])
                 drawn.add("open when time ran out")
         ax.set_yticks(range(len(upper)), list(upper), parse_math=False)
-        ax.set(xlim=(0, edge), ylim=(max(len(upper), 1) - 0.4, -0.6), xlabel="Fewest channels of an attack that uses it")
+        ax.set(
+            xlim=(0, edge), ylim=(max(len(upper), 1) - 0.4, -0.6), xlabel="Fewest channels of an attack that uses it"
+        )
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
         ax.set_title(title, parse_math=False)
         kinds = [kind for kind in STYLES if kind in drawn]
