@@ -8,13 +8,14 @@ from typing import Any
 
 import control as ct
 import numpy as np
-import scipy.linalg as sl
 from numpy.typing import ArrayLike
 
 from .._typing import Array
+from ..linalg.sampling import step_change
 from ..plant import Locked, Plant, Signals
 from ..problem.entries import positions
-from ..problem.run_checks import one_for_each, time_base, time_points
+from ..problem.privacy import parse_deviations, parse_noise
+from ..problem.run_checks import time_base, time_points
 from ..runtime.blas_threads import blas_threads
 from ..runtime.limits import SMOOTHER_NUMBERS
 from .eavesdropper_smoother import prior_deviations, smoothed_deviations
@@ -93,7 +94,8 @@ class EavesdropperResponse(Locked):
         count = len(self.state_labels)
         signals = Signals("state", count, dict(zip(self.state_labels, range(count))))
         rows = positions(slice(MOST_STATES) if states is None else states, signals)
-        names, name = [self.state_labels[row] for row in rows], self.sysname if label is None else str(label)
+        names = [self.state_labels[row] for row in rows]
+        name = self.sysname if label is None else str(label)
         return plot_eavesdropper(self.time, self.error[rows], self.prior[rows], names, count, name, ax)
 
 
@@ -142,7 +144,7 @@ def eavesdropper_response(
 
     See Also
     --------
-    recoverable_states, masking_response
+    exposure, recoverable_states, masking_response
 
     Notes
     -----
@@ -166,37 +168,23 @@ def eavesdropper_response(
     array([5.  , 0.01])
     """
     plant = Plant.of(sys)
-    n, dt = plant.n, time_base(plant.dt)
+    n = plant.n
+    dt = time_base(plant.dt)
     if not n:
         raise ValueError("the system has no states, so there is nothing to estimate; pass a dynamic StateSpace")
     time = time_points(timepts, dt, SMOOTHER_NUMBERS, plant.signal_count**2)
-    sensors = one_for_each(noise, "noise", plant.outputs.size, "outputs")
-    if (sensors <= 0).any():
-        raise ValueError(
-            f"noise must be positive, not {sensors.min():g}; recoverable_states tells what exact outputs reveal"
-        )
-    inputs = _deviations(input_std, "input_std", plant.inputs.size, "inputs")
-    initial = _deviations(initial_std, "initial_std", n, "states")
+    sensors = parse_noise(noise, plant)
+    inputs = parse_deviations(input_std, "input_std", plant.inputs)
+    initial = parse_deviations(initial_std, "initial_std", plant.states)
 
     with blas_threads(sys), np.errstate(over="ignore", under="ignore", invalid="ignore"):
-        S = plant.S.copy() if dt else _sampled(plant.S, n, (time[-1] - time[0]) / (len(time) - 1))
+        S = plant.S.copy()
+        if not dt:
+            step = (time[-1] - time[0]) / (len(time) - 1)
+            S[:n] = np.eye(n, S.shape[1]) + step_change(S[:n], step)
         S[:, n:] *= inputs
         error = smoothed_deviations(S, sensors, initial, len(time))
         prior = prior_deviations(S[:n, :n], S[:n, n:], initial, len(time))
     if np.isnan(error).any() or np.isnan(prior).any():
         raise ValueError("the states overflow within one time step; pass closer timepts, or rescale the system")
     return EavesdropperResponse(time, error, prior, tuple(plant.states.labels), plant.name, dt)
-
-
-def _deviations(value: ArrayLike, name: str, count: int, signals: str) -> Array:
-    """Return a standard deviation for each signal."""
-    deviations = one_for_each(value, name, count, signals)
-    if (deviations < 0).any():
-        raise ValueError(f"{name} is a standard deviation, and must be at least 0, not {deviations.min():g}")
-    return deviations
-
-
-def _sampled(S: Array, n: int, step: float) -> Array:
-    """Return the system matrix under a zero-order hold."""
-    held = np.pad(S[:n], ((0, S.shape[1] - n), (0, 0)))
-    return np.vstack([sl.expm(held * step)[:n], S[n:]])

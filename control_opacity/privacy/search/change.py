@@ -1,0 +1,127 @@
+"""The search for the least change that makes a plant private: local descents from several starts."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+
+from ..._typing import Array
+from ...problem.privacy import Demands, Listener
+from ...problem.problem import Problem
+from .costs import ChangeCost
+from .incumbent import Incumbent
+from .local import Constraints, Point, augmented_lagrangian, restore, sequential_quadratic
+from .margins import PlantMargins
+from .settings import SETTINGS
+from .starts import ChangeStarts
+
+#: A start without a steady state is halved at most so many times.
+MOST_HALVINGS = 10
+
+
+def changed_matrix(problem: Problem, theta: Array) -> Array | None:
+    """Return the system matrix with these parameters, or None where the user's model fails."""
+    if problem.model is not None:
+        return problem.model(theta)
+    return problem.S - problem.structure.delta(theta)
+
+
+class ChangeSearch:
+    """One search, which offers each private plant that it meets to an incumbent."""
+
+    def __init__(self, problem: Problem, listener: Listener, demands: Demands, incumbent: Incumbent[Array]) -> None:
+        structure = problem.structure
+        self._problem = problem
+        self._incumbent = incumbent
+        self._margins = PlantMargins(problem.S, problem.n, listener, demands)
+        self._cost = ChangeCost(structure.gauge, problem.norm)
+        self._dense = self._cost.variables <= SETTINGS.dense_variables
+        bounds = np.full((2, structure.size), [[-np.inf], [np.inf]]) if problem.bounds is None else problem.bounds
+        self._constraints = Constraints(self._evaluate, bounds)
+        self._starts = ChangeStarts(problem, list(demands.hide), bounds)
+
+        #: The parameters that came nearest to meeting the conditions, and their shortfall.
+        self.nearest = np.zeros(structure.size)
+        self._least_shortfall = np.inf
+
+    def run(self) -> None:
+        """Descend roughly from each start, and then finely from the best point."""
+        for start in self._all_starts():
+            self._descend(start, fine=False)
+        if self._incumbent.best is not None:
+            self._descend(self._incumbent.best, fine=True)
+
+    def _evaluate(self, theta: Array) -> Point | None:
+        problem = self._problem
+        S = changed_matrix(problem, theta)
+        point = None if S is None else self._margins.at(S)
+        if S is None or point is None:
+            return None
+        shortfall = point.shortfall()
+        if shortfall < self._least_shortfall:
+            self._least_shortfall = shortfall
+            self.nearest = theta
+        if shortfall == 0:
+            self._incumbent.offer(problem.cost(theta), theta)
+        self._incumbent.report()
+
+        def differentiate() -> Array:
+            by_S = point.differentiate()
+            if problem.model is not None:
+                return -np.tensordot(by_S, problem.model.slopes(theta, S), ((1, 2), (1, 2)))
+            structure = problem.structure
+            return -structure.project(structure.E.T @ by_S @ structure.G.T)
+
+        return point._replace(differentiate=differentiate)
+
+    def _all_starts(self) -> Iterator[Array]:
+        """Yield the plant itself, the most promising cuts, and random changes of about the best size so far."""
+        incumbent = self._incumbent
+        yield np.zeros(self._problem.structure.size)
+        yield from sorted(self._starts.cuts(), key=self._promise)[: SETTINGS.cut_starts]
+        wanted = SETTINGS.random_starts if self._dense else SETTINGS.large_random_starts
+        for count in range(SETTINGS.desperate_starts):
+            if count >= wanted and incumbent.best is not None:
+                return
+            yield self._starts.random(incumbent.cost)
+
+    def _promise(self, theta: Array) -> tuple[float, float]:
+        """Rank a start by its shortfall, and then by its cost."""
+        point = self._constraints.at(theta)
+        return np.inf if point is None else point.shortfall(), self._problem.cost(theta)
+
+    def _descend(self, theta: Array, fine: bool) -> None:
+        """Reach the conditions from a start, make the change less, and have the result verified."""
+        constraints = self._constraints
+        for _ in range(MOST_HALVINGS):
+            if constraints.at(theta) is not None:
+                break
+            theta = theta / 2
+        with suppress(FloatingPointError):  # without derivatives this descent ends, and what it has found stays
+            theta = restore(constraints, theta, 0 if fine else SETTINGS.rough, self._starts.reach)
+            if theta.any():
+                self._minimise(theta, fine)
+        self._incumbent.verify()
+
+    def _minimise(self, theta: Array, fine: bool) -> None:
+        constraints = self._constraints
+        cost = self._cost
+        tolerance = SETTINGS.fine if fine and self._dense else SETTINGS.rough
+        powers = SETTINGS.powers[1:] if fine else SETTINGS.powers[:1]
+        if cost.norm == "fro":
+            powers = (2.0,)
+        if self._dense and cost.norm == "max":
+            powers = ()
+
+        method = sequential_quadratic if self._dense else augmented_lagrangian
+        for power in powers:
+            unit = self._problem.cost(theta)
+            theta = method(constraints, theta, unit, tolerance, partial(cost.smoothed, power=power))
+            restore(constraints, theta, tolerance, unit)
+        if self._dense and (cost.norm == "max" or (fine and cost.norm == 2)):
+            unit = self._problem.cost(theta)
+            theta = sequential_quadratic(constraints, theta, unit, tolerance, pieces=cost.pieces)
+            restore(constraints, theta, tolerance, unit)

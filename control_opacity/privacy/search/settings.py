@@ -1,0 +1,53 @@
+"""The tuning of the searches. A wrong value can cost time or a better answer, but cannot change a claim."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All tuning of the privacy searches.
+
+    Attributes
+    ----------
+    rough, fine : float
+        The tolerance of a descent from each start, and that of the last one from the best point.
+    iterations : int
+        The most steps of one descent.
+    restoring_steps : int
+        The most Gauss-Newton steps towards a point that meets the conditions.
+    dense_variables : int
+        Up to this many variables SLSQP is used, whose step costs their cube, and beyond that an augmented Lagrangian.
+    multiplier_updates : int
+        The most updates of the augmented Lagrangian's multipliers, for one smoothing of the norm.
+    powers : tuple of float
+        The p-norms that stand in turn for the largest entry or singular value. A rough descent takes only the first.
+    random_starts, large_random_starts : int
+        The random starts of a search for a change, with few variables and with many.
+    desperate_starts : int
+        The same while no private plant has been found.
+    cuts_tried, cut_starts : int
+        So many single parameters are cut for a trial, and the best of all cuts are starts.
+    watched_poles : int
+        The slowest poles that each have a constraint.
+    publishing_starts, curve_starts : int
+        The random starts for added noise and for mixing: for the design, and for each point of its plot.
+    """
+
+    rough: float = 1e-4
+    fine: float = 1e-8
+    iterations: int = 100
+    restoring_steps: int = 15
+    dense_variables: int = 150
+    multiplier_updates: int = 6
+    powers: tuple[float, ...] = (8.0, 32.0, 128.0, 512.0)
+    random_starts: int = 6
+    large_random_starts: int = 1
+    desperate_starts: int = 20
+    cuts_tried: int = 40
+    cut_starts: int = 2
+    watched_poles: int = 3
+    publishing_starts: int = 8
+    curve_starts: int = 2
+
+
+SETTINGS = Settings()
