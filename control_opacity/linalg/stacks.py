@@ -59,6 +59,11 @@ def adjoint(M: Array) -> Array:
     return M.conj().swapaxes(-1, -2)
 
 
+def weighted_gram(rows: Array, weights: Array) -> Array:
+    """Return the matrices of the forms ``sum(weights * |rows @ v|^2)``."""
+    return adjoint(rows) @ (weights[..., None] * rows)
+
+
 def times(M: Array, v: Array) -> Array:
     """Return the products of matrices and vectors."""
     return (M @ v[..., None])[..., 0]
@@ -88,6 +93,19 @@ def triangular_inverse(R: Array) -> Array:
         return np.linalg.inv(R)
     invert = sl.get_lapack_funcs("trtri", (R,))
     return np.array([invert(M)[0] for M in R.reshape(-1, *R.shape[-2:])]).reshape(R.shape)
+
+
+def cholesky_factors(M: Array) -> tuple[Array, Array]:
+    """Return R with ``R' R = M`` for each Hermitian matrix, and whether it exists. If not, R is the identity."""
+    exists = np.isfinite(M).all((1, 2))
+    factors = np.empty_like(M)
+    factorise = sl.lapack.zpotrf if np.iscomplexobj(M) else sl.lapack.dpotrf
+    for index in np.flatnonzero(exists).tolist() if M.size else ():
+        factors[index], failed = factorise(M[index])
+        exists[index] = not failed
+    exists &= np.isfinite(factors).all((1, 2))
+    factors[~exists] = np.eye(M.shape[-1])
+    return factors, exists
 
 
 def triangular_factor(M: Array) -> Array:

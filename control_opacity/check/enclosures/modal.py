@@ -1,0 +1,176 @@
+"""Modal truncation with an error bound: a small pencil that stands in for a large one on a disk (Lemma 10).
+
+In modal coordinates each state obeys ``(gamma + d) x = b u + error``, where gamma is the centre less its pole, d is
+the offset, and u stands for all unknowns but the states. The modes near the disk stay as states. The others are
+eliminated, and two terms of their Taylor series are kept: one in u, and one in further unknowns ``d u``. The rest of
+the series, and the rounding errors of the modal form, become the enclosure's error.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._typing import Array
+from ...linalg.modes import Modes
+from ...linalg.stacks import ROUNDING, length, norm_bound
+from ..cells import Disks
+from ..relaxations import Relaxation
+from .enclosure import Enclosure
+
+#: The far modes cancel one another, so this many terms of the rest are summed over them before moduli are taken.
+#: Any number is valid.
+_FURTHER_TERMS = 4
+
+
+class _FarModes(NamedTuple):
+    """On each disk, the far modes' transfer matrix is ``H0 + d H1`` to within `error`.
+
+    The response ``1 / (gamma + d)`` of each is at most `peak`, which is 0 for a kept mode. Where `clear` does not
+    hold, a far pole may lie in the disk, and the rest means nothing.
+    """
+
+    H0: Array
+    H1: Array
+    error: Array
+    peak: Array
+    clear: Array
+
+
+class ModalTruncation:
+    """The enclosures of a relaxation with exact data, at a cost of O(n) for each cell.
+
+    Attributes
+    ----------
+    modes : Modes
+    coupling : float
+        A bound on the norm of ``inv(V) A V`` less the modal form.
+    """
+
+    def __init__(self, relaxation: Relaxation, feedback: bool) -> None:
+        if relaxation.error.any():
+            raise ValueError("modal truncation needs exact data")
+        n = relaxation.n
+        whole = np.vstack([relaxation.K, relaxation.signals])
+        self._driving = np.flatnonzero(relaxation.K[:n, n:].any(0))
+        if feedback:
+            whole = _with_feedback(whole, n, n + self._driving[0])
+        self._outputs = len(relaxation.K) - n
+        self.modes = Modes.of(whole[:n, :n])
+        V = self.modes.V
+        inverse_norm, self.coupling = _modal_errors(whole[:n, :n], self.modes)
+
+        B = whole[:n, n + self._driving]
+        C = whole[n:, :n]  # the outputs, and below them the signals
+        self._b = self.modes.W @ B
+        self._c = C @ V
+        self._d = whole[n:, n:]
+        self._b_error = inverse_norm * length((abs(V @ self._b - B) + ROUNDING * abs(V) @ abs(self._b)).T)
+        self._c_error = ROUNDING * length(abs(C) @ abs(V))
+        self._simple = slice(len(self.modes.core), None)
+        residues = self._c.T[self._simple, :, None] * self._b[self._simple, None]
+        self._residues = residues.reshape(len(self.modes.poles), len(C) * len(self._driving))
+
+    def unknowns(self, modes: int) -> int:
+        """Return how many unknowns an enclosure has that keeps so many modes beside the core."""
+        return len(self.modes.core) + min(modes, len(self.modes.poles)) + self._d.shape[1] + len(self._driving)
+
+    def on(self, disks: Disks, modes: int) -> Enclosure:
+        """Return enclosures in the unknowns (kept modes, u, d u), where the last are only those that drive a state."""
+        count = len(disks.radius)
+        core = len(self.modes.core)
+        gamma = disks.centre[:, None] - self.modes.poles + 0j
+        clearance = abs(gamma) * (1 - ROUNDING) - (disks.radius + ROUNDING * abs(disks.centre))[:, None]
+        near = np.argsort(clearance, axis=1, kind="stable")[:, : max(modes, 0)]
+        far = self._far_modes(gamma, clearance, near, disks.radius[:, None])
+
+        kept = np.hstack([np.broadcast_to(np.arange(core), (count, core)), core + near])
+        states = kept.shape[1]
+        size = states + self._d.shape[1] + len(self._driving)
+        driving = states + self._driving
+        R = np.eye(size)[np.append(np.arange(states), driving)]
+        dynamics = np.zeros((count, len(R), size), complex)
+        dynamics[:, :core, :core] = self.modes.core
+        dynamics[:, range(core, states), range(core, states)] = self.modes.poles[near]
+        dynamics[:, :states] -= disks.centre[:, None, None] * R[:states]
+        dynamics[:, :states, driving] = self._b[kept]
+        dynamics[:, states:, size - len(driving) :] = np.eye(len(driving))  # the last unknowns are d u
+        direct = np.broadcast_to(self._d, (count, *self._d.shape))
+        readings = np.concatenate([self._c.T[kept].swapaxes(1, 2), direct, far.H1], 2)
+        readings[..., driving] += far.H0
+
+        dynamics_error, reading_error = self._errors(far, states, size)
+        outputs = slice(self._outputs)
+        signals = slice(self._outputs, None)
+        K = np.concatenate([dynamics, readings[:, outputs]], 1)
+        error = np.concatenate([dynamics_error, reading_error[:, outputs]], 1)
+        return Enclosure.on(disks, K, R, error, readings[:, signals], reading_error[:, signals])
+
+    def _far_modes(self, gamma: Array, clearance: Array, near: Array, radius: Array) -> _FarModes:
+        """Sum the geometric series of ``1 / (gamma + d)`` over the modes that are not `near`."""
+        is_far = np.ones(gamma.shape, bool)
+        np.put_along_axis(is_far, near, False, 1)
+        clear = ((clearance > 0) | ~is_far).all(1)
+        is_far &= clear[:, None]
+        gamma = np.where(is_far, gamma, 1)
+        clearance = np.where(is_far, clearance, 1)
+        value = np.where(is_far, 1 / gamma, 0)
+        peak = np.where(is_far, 1 / clearance, 0)
+        slope = -value / gamma
+
+        error = np.zeros((len(gamma), self._residues.shape[1]))
+        term = radius * slope
+        for _ in range(_FURTHER_TERMS):
+            term = -term * radius / gamma
+            error += abs(term @ self._residues)
+        tail = abs(term) * radius / clearance
+        roundoff = 4 * ROUNDING * (peak + radius * abs(slope))
+        error += (tail + roundoff) @ abs(self._residues)
+        shape = len(gamma), len(self._d), len(self._driving)
+        H0 = (value @ self._residues).reshape(shape)
+        H1 = (slope @ self._residues).reshape(shape)
+        return _FarModes(H0, H1, error.reshape(shape), peak, clear)
+
+    def _errors(self, far: _FarModes, states: int, size: int) -> tuple[Array, Array]:
+        """Return the errors of the kept equations, and those of the outputs and signals."""
+        driving = states + self._driving
+        worst = far.peak.max(1, initial=0)[:, None]
+        # With a loop gain below 1/2, the whole modal state is at most ``state_size @ |k|`` long.
+        valid = far.clear & (worst[:, 0] * self.coupling < 0.5)
+        state_size = np.zeros((len(worst), size))
+        state_size[:, :states] = 2
+        state_size[:, driving] = 2 * (np.sqrt(far.peak**2 @ abs(self._b[self._simple]) ** 2) + worst * self._b_error)
+        # The error in its equations is at most ``push @ |k|`` long.
+        push = self.coupling * state_size
+        push[:, driving] += self._b_error
+
+        dynamics_error = np.zeros((len(worst), states + len(driving), size))
+        dynamics_error[:, :states] = push[:, None]
+        through_far_modes = np.sqrt(far.peak**2 @ abs(self._c.T[self._simple]) ** 2)
+        reading_error = through_far_modes[..., None] * push[:, None]
+        reading_error += self._c_error[:, None] * state_size[:, None]
+        reading_error[..., driving] += far.error + ROUNDING * abs(self._d[:, self._driving])
+        dynamics_error[~valid] = np.inf
+        reading_error[~valid] = np.inf
+        return dynamics_error, reading_error
+
+
+def _with_feedback(rows: Array, n: int, column: int) -> Array:
+    """Rename one input u as ``u + signs @ x``, which parts the poles of a chain. It rounds each entry once."""
+    signs = np.zeros(rows.shape[1])
+    signs[:n] = np.random.default_rng(0).choice([-1.0, 1.0], n)
+    return rows + np.outer(rows[:, column], signs)
+
+
+def _modal_errors(A: Array, modes: Modes) -> tuple[float, float]:
+    """Bound the norm of the inverse of V, and that of ``inv(V) A V`` less the modal form, by their residuals."""
+    V = modes.V
+    core = len(modes.core)
+    roundoff = ROUNDING * norm_bound(V)
+    drift = length(np.eye(len(V)) - modes.W @ V, (0, 1)) + roundoff * norm_bound(modes.W)
+    inverse_norm = norm_bound(modes.W) / (1 - drift) if drift < 0.5 else np.inf
+    image = A @ V.real + 1j * (A @ V.imag)
+    residual = image - np.hstack([V[:, :core] @ modes.core, V[:, core:] * modes.poles])
+    coupling = inverse_norm * (length(residual, (0, 1)) + 2 * roundoff * norm_bound(A))
+    return float(inverse_norm), float(coupling)

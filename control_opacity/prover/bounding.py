@@ -1,0 +1,116 @@
+"""The bounding step: cells are sorted into stacks that can be treated alike, and each goes to its rule."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from .._typing import Array
+from ..check.cells import PLANE, disks_about
+from ..check.enclosures.choice import Dense, Enclosures, Method
+from ..check.rules import cholesky
+from ..linalg.stacks import chunks, take
+from ..problem.scaled import LARGE
+from ..runtime.clock import checkpoint
+from .boxes import attempt_boxes
+from .cholesky import CholeskyAttempts
+from .hints import Batch, Hints
+from .kyp.attempts import attempt_kyp
+from .kyp.family import Family
+from .reduction import Reduction
+from .settings import SETTINGS
+
+
+class Bounding:
+    """Seeks certificates for the cells of one relaxation.
+
+    Attributes
+    ----------
+    reduction : Reduction or None
+        The small enclosures of a large plant, if they apply.
+    unknowns, cell_work
+        The unknowns of the usual enclosure, and an estimate of the work for one cell.
+    """
+
+    def __init__(self, enclosures: Enclosures) -> None:
+        relaxation = enclosures.relaxation
+        self.reduction = Reduction.of(enclosures)
+        self.unknowns = relaxation.K.shape[1] if self.reduction is None else self.reduction.unknowns
+        self.cell_work = self._work_of(self.unknowns) + 2 * SETTINGS.cube_work * relaxation.signals.size
+        self._enclosures = enclosures
+        self._relaxation = relaxation
+        self._family = Family(relaxation)
+        self._work = 0.0
+        self._cholesky = None
+        is_dense = relaxation.n >= LARGE and self.reduction is None and relaxation.parameters is None
+        if is_dense and cholesky.applies(relaxation) and relaxation.K[: relaxation.n, relaxation.first_w :].any():
+            poles = np.linalg.eigvals(relaxation.K[: relaxation.n, : relaxation.n])
+            self._cholesky = CholeskyAttempts(enclosures, self._family, poles)
+
+    @property
+    def work(self) -> float:
+        """An estimate of all that has been spent."""
+        return self._work if self._cholesky is None else self._work + self._cholesky.work
+
+    @staticmethod
+    def _work_of(unknowns: int) -> float:
+        return SETTINGS.cell_work + SETTINGS.cube_work * unknowns**3
+
+    def first_hints(self, count: int, level: float) -> Hints:
+        """Return hints for cells that have no parent."""
+        profile = np.ones(self.unknowns)
+        if self.reduction is None:
+            profile[self._relaxation.first_w :] = min(level, 1)
+        return Hints.fresh(count, self._family.start, profile)
+
+    def bound(self, batch: Batch, levels: list[float], share: float = SETTINGS.rough_share) -> None:
+        """Try each cell for the first of some falling levels that can be proved.
+
+        Its scalings are improved until this `share` of the margin is left to gain.
+        """
+        batch.hints.estimate[:] = np.inf
+        batch.hints.side[:] = PLANE
+        wanted = batch.reached < levels[0]
+        if self._cholesky is not None:
+            wanted &= self._cholesky.sift(batch, levels)
+        for where, method in self._stacks(batch, wanted):
+            checkpoint()
+            with suppress(np.linalg.LinAlgError):  # a certificate that was not found
+                self._attempt(batch, where, method, levels, share)
+
+    def _attempt(self, batch: Batch, where: Array, method: Method, levels: list[float], share: float) -> None:
+        enclosure = self._enclosures.on(take(batch.cells, where), method)
+        self._work += len(where) * max(self.cell_work, self._work_of(enclosure.K.shape[2]))
+        usable = np.isfinite(enclosure.error).all((1, 2)) & np.isfinite(enclosure.signal_error).all((1, 2))
+        if not usable.any():
+            return
+        if not usable.all():
+            where = where[usable]
+            enclosure = take(enclosure, usable)
+        if self._relaxation.parameters is not None:
+            attempt_boxes(self._relaxation, batch, where, method, enclosure, levels)
+        else:
+            steps = attempt_kyp(self._family, batch, where, method, enclosure, levels, share)
+            self._work += 2 * steps * self.cell_work
+
+    def _stacks(self, batch: Batch, wanted: Array) -> Iterator[tuple[Array, Method]]:
+        """Yield the positions of like cells, in stacks of bounded size, with the method of their enclosure."""
+        cells = batch.cells
+        for index in np.flatnonzero(wanted & cells.outside):
+            yield np.array([index]), Dense()
+        squares = wanted & ~cells.outside
+        kinds = [squares]
+        if self.cell_work > 10 * SETTINGS.cell_work:  # real arithmetic is worth a stack of its own for a large pencil
+            kinds = [squares & (cells.centre.imag == 0), squares & (cells.centre.imag != 0)]
+        entries = 4 * self.unknowns * (self.unknowns + len(self._relaxation.signals))
+        for positions in map(np.flatnonzero, kinds):
+            for part in chunks(len(positions), entries):
+                where = positions[part]
+                if self.reduction is None:
+                    yield where, Dense()
+                    continue
+                disks = disks_about(take(cells, where), self._enclosures.region)
+                for some, method in self.reduction.methods(disks.centre, disks.radius):
+                    yield where[some], method

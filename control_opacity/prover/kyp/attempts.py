@@ -1,0 +1,241 @@
+"""The attempts to exclude a stack of cells by the KYP rule, the cheapest first."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._typing import Array
+from ...check.constraints import Constraint, constraint
+from ...check.enclosures.choice import Method
+from ...check.enclosures.enclosure import Enclosure
+from ...check.rules.kyp import Certificate
+from ...linalg.stacks import TINY, length, put, take
+from ...problem.scaled import LARGE
+from ...runtime.clock import checkpoint
+from ..hints import Batch, is_finest
+from ..settings import SETTINGS
+from .family import Family
+from .frobenius import tight_vector
+from .interior_point import maximise_margin
+from .kernels import Factored, factored, reference_depth
+from .margins import real_coordinates, spectrum
+from .realness import best_ratio
+from .riccati import multiplier
+
+
+def attempt_kyp(
+    family: Family, batch: Batch, where: Array, method: Method, enclosure: Enclosure, levels: list[float], share: float
+) -> int:
+    """Try some cells of a batch at the first of some falling levels, and then at the others.
+
+    Their scalings are improved until this `share` of the margin is left to gain. Return the steps spent on that.
+    """
+    hints = take(batch.hints, where)
+    has_profile = enclosure.K.shape[2] == hints.profile.shape[1] and not batch.cells.outside[where].any()
+    profile = hints.profile if has_profile else np.ones(enclosure.K.shape[::2])
+    table = family.table(realified=False)
+    sides = family.of_moduli(hints.multipliers, hints.realified) @ (table.plus + table.minus)
+    metric = np.sqrt(sides[:, : enclosure.signals.shape[1], None]) * enclosure.signals
+    metric[:, family.relaxation.z] *= levels[0]
+    steps = 0
+    for alike, factors in factored(enclosure, profile):
+        attempts = _Attempts(family, batch, where[alike], method, take(enclosure, alike), factors.orthogonal(metric[alike]))
+        attempts.run(levels, share)
+        if has_profile:
+            attempts.size_up_unknowns()
+        put(batch.hints, where[alike], attempts.hints)
+        steps += attempts.steps
+    return steps
+
+
+class _Attempts:
+    """Cells whose kernels have one dimension, on their way through the test.
+
+    Attributes
+    ----------
+    hints : Hints
+        Their own copy, as it stands.
+    steps : int
+        What was spent on scalings, in steps of one cell.
+    """
+
+    def __init__(
+        self, family: Family, batch: Batch, where: Array, method: Method, enclosure: Enclosure, factors: Factored
+    ) -> None:
+        self.hints = take(batch.hints, where)
+        self.steps = 0
+        self._family = family
+        self._batch = batch
+        self._where = where
+        self._method = method
+        self._enclosure = enclosure
+        self._factors = factors
+        self._on_kernel = enclosure.signals @ factors.kernel
+        # How the kernel and its signals move when the offset grows by one radius.
+        self._drift = factors.inverse @ (enclosure.radius[:, None, None] * factors.step)
+        self._kernel_drift = self._drift @ factors.kernel
+        self._signal_drift = enclosure.signals @ self._kernel_drift
+        self._margin = np.ones(len(where))
+        self._change = np.zeros(len(where))
+
+    def run(self, levels: list[float], share: float) -> None:
+        """Try the scalings that the cells inherit, then better ones, then those of a real X, then lower levels."""
+        hints = self.hints
+        cells = take(self._batch.cells, self._where)
+        level = np.full(len(cells.half), levels[0])
+        self._test(self._below(level), level)
+        is_last = is_finest(cells) | cells.outside
+        is_wide = (self._change > SETTINGS.wide_change) & ~is_last
+        if self._on_kernel.size:
+            worth_tuning = ~is_wide
+            _, signals, size = self._on_kernel.shape
+            if max(size, signals / 3) >= LARGE:  # that costs more than the parts, unless those would need it too
+                worth_tuning = is_last | (self._margin < SETTINGS.comfortable_margin / 4)
+            worth_tuning |= self._margin <= 0
+            if self._family.plain_size > 1:
+                self._test(worth_tuning & self._below(level) & ~hints.realified, level, share)
+            may_gain = hints.realified | (worth_tuning & ~is_wide & (self._margin < SETTINGS.comfortable_margin))
+            wanted = may_gain & self._below(level) & self._enclosure.real & (cells.centre.imag != 0)
+            newly = wanted & ~hints.realified
+            hints.multipliers[newly] = self._family.realified(hints.multipliers[newly])
+            hints.realified[newly] = True
+            self._test(wanted, level, share)
+        estimate = hints.estimate.copy()
+        for intermediate in levels[1:]:
+            lower = np.fmin(intermediate, SETTINGS.below_estimate * estimate)
+            self._test(self._below(lower), lower)
+        hints.estimate[:] = np.where(is_wide, np.maximum(estimate, level), estimate)
+        # The parts of a wide cell may not need realness, and the test is sharper without it.
+        plain = self._family.of_moduli(hints.multipliers[is_wide], hints.realified[is_wide])
+        hints.multipliers[is_wide, : self._family.plain_size] = plain
+        hints.realified[is_wide] = False
+
+    def size_up_unknowns(self) -> None:
+        """Update the likely sizes of the unknowns. One pass resolves only a part of the digits below the last ones."""
+        if not self._on_kernel.size:
+            return
+        before = self.hints.profile
+        ratios = np.fmax((length(self._factors.kernel) + length(self._kernel_drift)) / before, TINY)
+        profile = before * np.fmax(ratios / ratios.max(1, keepdims=True), 1e-6)
+        before[:] = np.maximum(profile / profile.max(1, keepdims=True), 1e-100)
+
+    def _below(self, level: Array) -> Array:
+        return self._batch.reached[self._where] < level
+
+    def _test(self, chosen: Array, level: Array, share: float | None = None) -> None:
+        """Test the chosen cells, after improving their scalings if a `share` is given."""
+        is_realified = self.hints.realified & bool(self._on_kernel.size)
+        for realified in (False, True):
+            some = np.flatnonzero(chosen & (is_realified == realified))
+            if len(some):
+                checkpoint()
+                self._test_alike(some, level[some], share, realified)
+
+    def _test_alike(self, some: Array, level: Array, share: float | None, realified: bool) -> None:
+        family = self._family
+        size = len(family.table(realified).plus)
+        y = self.hints.multipliers[some, :size]
+        a = None
+        if family.has_frobenius and self._on_kernel.size:
+            a = tight_vector(family, self._on_kernel[some], level, y, realified)
+        if share is not None:
+            y = self._tuned(some, level, y, a, realified, share)
+            self.hints.multipliers[some, :size] = y
+        scalings = family.scalings(y, a, realified)
+        bound = constraint(family.relaxation, level, scalings)
+        V = self._normalised_kernel(some, level, bound)
+
+        hopeful = np.flatnonzero(self._margin[some] > 0)
+        if not len(hopeful):
+            return
+        bound = bound._replace(gains=bound.gains[hopeful], combination=bound.combination[hopeful])
+        some = some[hopeful]
+        P = multiplier(take(self._enclosure, some), take(self._factors, some), bound, V[hopeful])
+        if P.found.any():
+            solved = hopeful[P.found]
+            certificate = Certificate(take(scalings, solved), *take(P, P.found)[1:])
+            self._batch.submit(self._where[some[P.found]], level[solved], self._method, certificate)
+
+    def _normalised_kernel(self, some: Array, level: Array, bound: Constraint) -> Array:
+        """Return a basis of the kernel on which the constraint is plus or minus the identity.
+
+        On the way, note the margin, how much the channels change across the cell, and at what level the margin is 0.
+        """
+        kernel, signals, drift = (M[some] for M in (self._factors.kernel, self._on_kernel, self._signal_drift))
+        if not kernel.size:
+            return kernel
+        if bound.realified:
+            kernel, signals, drift = map(real_coordinates, (kernel, signals, drift))
+        channels = bound.channels(signals)
+        found = spectrum(channels, np.maximum(bound.signs, 0), np.maximum(-bound.signs, 0))
+        margins, vectors = found.on_hyperplane() if bound.realified else found
+        self._margin[some] = margins[:, 0]
+        self._change[some] = length(bound.channels(drift) @ vectors, (1, 2))
+
+        is_z = np.zeros(bound.gains.shape[1:], bool)
+        is_z[:, self._family.relaxation.z] = True
+        on_lowest = channels[:, :-1][:, is_z.ravel()] @ vectors[..., :1]
+        self.hints.estimate[some] = level * np.sqrt(np.maximum(1 + margins[:, 0] / (length(on_lowest, (1, 2)) ** 2 + TINY), 0))
+        return kernel @ vectors / np.sqrt(abs(margins))[:, None]
+
+    def _tuned(self, some: Array, level: Array, y: Array, a: Array | None, realified: bool, share: float) -> Array:
+        """Return the multipliers with the greatest margin at some points of each cell."""
+        family = self._family
+        table = family.table(realified)
+        frobenius = None if a is None else family.frobenius_alone(a, level, realified)
+
+        def channels_of(signals: Array) -> Array:
+            return family.channels(real_coordinates(signals) if realified else signals, level, frobenius, realified)
+
+        at_reference = channels_of(self._on_kernel[some])
+        around = np.stack([channels_of(signals) for signals in self._signals_around(some)], 1)
+        if realified:
+            y = self._with_best_ratio(at_reference, around - at_reference[:, None], y)
+            if family.plain_size == 1:
+                return y
+            hyperplane = spectrum(at_reference, y @ table.plus, y @ table.minus).on_hyperplane().vectors
+            around = around @ hyperplane[:, None]
+        else:
+            lost = self._margin[some] < SETTINGS.lost_margin
+            if lost.any():
+                y[lost] = family.natural(length(at_reference[lost]) ** 2)
+        y, steps = maximise_margin(around, table, y, share)
+        self.steps += steps
+        return y
+
+    def _with_best_ratio(self, channels: Array, moved: Array, y: Array) -> Array:
+        """Balance the two sets of D-scalings. With a hyperplane the problem is not convex, so a failure starts anew."""
+        family = self._family
+        table = family.table(realified=True)
+        y, margin = best_ratio(channels, moved, table, y, family.plain_size)
+        self.steps += 2 * len(y)
+        for start in family.fresh_starts() if family.plain_size > 1 else ():
+            low = np.flatnonzero(margin < 0)
+            if len(low):
+                fresh, other = best_ratio(channels[low], moved[low], table, np.tile(start, (len(low), 1)), family.plain_size)
+                better = other > margin[low]
+                y[low[better]] = fresh[better]
+                margin[low[better]] = other[better]
+        return y
+
+    def _signals_around(self, some: Array) -> list[Array]:
+        """Return the signals on the kernel at a few points of each cell's edge, to second order.
+
+        For a wide cell the points lie nearer, since the scalings are then meant for its parts.
+        """
+        enclosure = take(self._enclosure, some)
+        signals = self._on_kernel[some]
+        if not enclosure.radius.any():
+            return [signals]
+        first = self._signal_drift[some]
+        second = enclosure.signals @ (self._drift[some] @ self._kernel_drift[some])
+        if not enclosure.real.all():  # at infinity the errors vary as much
+            factors = take(self._factors, some)
+            errors = enclosure.signal_error - enclosure.signals @ factors.inverse @ factors.left @ enclosure.error
+            first = first + SETTINGS.error_floor * factors.step.shape[1] * errors @ factors.kernel
+        turns = np.exp(2j * np.pi * np.arange(3) / 3) if np.iscomplexobj(signals) else np.array([1, -1])
+        radius = enclosure.radius + TINY
+        beyond_edge = np.maximum(turns.real[:, None] - enclosure.room / radius, 0)
+        offsets = enclosure.normal * (turns[:, None] - beyond_edge - reference_depth(enclosure) / radius)
+        offsets = offsets / np.maximum(self._change[some] / SETTINGS.wide_change, 1) ** 2
+        return [signals + d * (first + d * second) for d in offsets[..., None, None]]
