@@ -77,7 +77,7 @@ class Ledger:
 
     def split(self, positions: Array, sides: Array) -> Array:
         """Replace cells by their parts, which come last. Return the former position of each cell, or of its parent."""
-        if not ((PLANE <= sides) & (sides < self._cells.box.shape[2])).all() or sides.shape != positions.shape:
+        if not ((sides >= PLANE) & (sides < self._cells.box.shape[2])).all() or sides.shape != positions.shape:
             raise ValueError("each cell is split in the plane, or along one of its parameters")
         everyone = np.arange(len(self._bounds))
         chosen = everyone[positions]

@@ -76,6 +76,8 @@ def length(M: Array, axis: int | tuple[int, int] = -1) -> Array:
 
 def svd(M: Array, full: bool) -> tuple[Array, Array, Array]:
     """Decompose one matrix. Where LAPACK's quick method does not converge, its slow one does."""
+    if not np.isfinite(M).all():  # LAPACK may never return from that
+        raise np.linalg.LinAlgError("the matrix is not finite")
     try:
         U, sigma, Vh = np.linalg.svd(M, full)
     except np.linalg.LinAlgError:

@@ -82,7 +82,9 @@ class CholeskyAttempts:
             if passed:
                 return
 
-    def _slack_and_allowance(self, rectangle: Rectangle, beta: Array, right: Array, alpha: float) -> tuple[Array, float]:
+    def _slack_and_allowance(
+        self, rectangle: Rectangle, beta: Array, right: Array, alpha: float
+    ) -> tuple[Array, float]:
         """Give an equation without a w the weight of the heaviest other, and set a share aside for rounding."""
         n = self._relaxation.n
         beta = beta.copy()

@@ -49,7 +49,9 @@ class AtInfinity:
         outputs = _product(self._series(relaxation.K[n:], relaxation.error[n:], output_powers), unknowns)
         signals = _product(self._series(relaxation.signals, np.zeros(1), self._signal_powers), unknowns)
         signal_error = abs(signals.first) + signals.rest
-        enclosure = Enclosure.on(_UNIT_DISK, outputs.lead[None], -outputs.first, outputs.rest, signals.lead, signal_error)
+        enclosure = Enclosure.on(
+            _UNIT_DISK, outputs.lead[None], -outputs.first, outputs.rest, signals.lead, signal_error
+        )
         return enclosure._replace(real=np.zeros(1, bool))
 
     def _series(self, M: Array, error: Array, row_powers: Array) -> _Series:

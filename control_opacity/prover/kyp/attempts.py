@@ -39,7 +39,9 @@ def attempt_kyp(
     metric[:, family.relaxation.z] *= levels[0]
     steps = 0
     for alike, factors in factored(enclosure, profile):
-        attempts = _Attempts(family, batch, where[alike], method, take(enclosure, alike), factors.orthogonal(metric[alike]))
+        attempts = _Attempts(
+            family, batch, where[alike], method, take(enclosure, alike), factors.orthogonal(metric[alike])
+        )
         attempts.run(levels, share)
         if has_profile:
             attempts.size_up_unknowns()
@@ -175,7 +177,9 @@ class _Attempts:
         is_z = np.zeros(bound.gains.shape[1:], bool)
         is_z[:, self._family.relaxation.z] = True
         on_lowest = channels[:, :-1][:, is_z.ravel()] @ vectors[..., :1]
-        self.hints.estimate[some] = level * np.sqrt(np.maximum(1 + margins[:, 0] / (length(on_lowest, (1, 2)) ** 2 + TINY), 0))
+        self.hints.estimate[some] = level * np.sqrt(
+            np.maximum(1 + margins[:, 0] / (length(on_lowest, (1, 2)) ** 2 + TINY), 0)
+        )
         return kernel @ vectors / np.sqrt(abs(margins))[:, None]
 
     def _tuned(self, some: Array, level: Array, y: Array, a: Array | None, realified: bool, share: float) -> Array:
@@ -212,7 +216,9 @@ class _Attempts:
         for start in family.fresh_starts() if family.plain_size > 1 else ():
             low = np.flatnonzero(margin < 0)
             if len(low):
-                fresh, other = best_ratio(channels[low], moved[low], table, np.tile(start, (len(low), 1)), family.plain_size)
+                fresh, other = best_ratio(
+                    channels[low], moved[low], table, np.tile(start, (len(low), 1)), family.plain_size
+                )
                 better = other > margin[low]
                 y[low[better]] = fresh[better]
                 margin[low[better]] = other[better]

@@ -114,7 +114,9 @@ def _on_the_boundary(now: _Iterate, table: Table) -> _Iterate:
     ratio = ((1 + margins) / (1 - margins)).min((1, 2), keepdims=True)
     sides = (1 + margins + ratio * (1 - margins)) / 2
     channels = now.channels @ (vectors / np.sqrt(sides)[:, :, None])
-    return now._replace(factor=now.factor * ratio[:, 0], channels=channels, gaps=np.maximum((1 + margins) / sides - 1, 0))
+    return now._replace(
+        factor=now.factor * ratio[:, 0], channels=channels, gaps=np.maximum((1 + margins) / sides - 1, 0)
+    )
 
 
 def _newton_step(now: _Iterate, duals: _Duals | None, table: Table) -> tuple[_Iterate, _Duals]:

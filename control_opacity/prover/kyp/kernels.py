@@ -95,7 +95,9 @@ def _by_singular_values(K: Array, change: Array, error: Array) -> Iterator[tuple
     cell = np.arange(len(K))[:, None]
     order = np.argsort(~usable, axis=1, kind="stable")
     Vh[:, : sigma.shape[1]] = Vh[cell, order]
-    whole = _Factors(left[cell, order], adjoint(Vh), adjoint(Vh[:, : sigma.shape[1]]) / (sigma[cell, order] + EPS**2)[:, None])
+    whole = _Factors(
+        left[cell, order], adjoint(Vh), adjoint(Vh[:, : sigma.shape[1]]) / (sigma[cell, order] + EPS**2)[:, None]
+    )
     for rank, where in groups(usable.sum(1)):
         some = take(whole, where)
         yield where, _Factors(some.left[:, :rank], some.kernel[..., rank:], some.inverse[..., :rank])

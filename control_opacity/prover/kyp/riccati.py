@@ -79,7 +79,13 @@ def multiplier(enclosure: Enclosure, factors: Factored, bound: Constraint, V: Ar
 
     Q = _lower_inverse(L) @ factors.left / stretch[..., None]
     residuals = form.inverse @ L * stretch[..., None]
-    sizes = np.concatenate([np.broadcast_to(np.eye(L.shape[1]), L.shape), (form.rows if not bound.realified else on_residual) @ L * stretch[..., None]], 1)
+    sizes = np.concatenate(
+        [
+            np.broadcast_to(np.eye(L.shape[1]), L.shape),
+            (form.rows if not bound.realified else on_residual) @ L * stretch[..., None],
+        ],
+        1,
+    )
     residuals = residuals @ inverse_factor(sizes)
     T = np.concatenate([V, residuals, 1j * residuals] if bound.realified else [V, residuals], 2)
     return Multiplier(found, shift, np.sqrt(least_square + SETTINGS.spare_area * radius**2), Q, T)
