@@ -1,27 +1,34 @@
 """Whether a system is opaque, which states it hides, and its invariant zeros."""
 
-import warnings
+from collections.abc import Callable
 from numbers import Real
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import control as ct
 import numpy as np
 import scipy.linalg as sl
 
 from ._typing import Array
-from .check.statuses.delay import moved_after
-from .check.statuses.hidden import Hidden
-from .plant import KNOWN_ZERO, system_matrix
+from .plant import KNOWN_ZERO, Plant
+from .problem.channels import Channels
 from .problem.checks import check_count
-from .warning import OpacityWarning
-
-#: Up to this many states, exact arithmetic counts the zeros. At this size that takes several seconds.
-EXACT_STATES = 1000
+from .text.rounding import with_entries
+from .warning import warn
+from .zeros.delay import moved_after
+from .zeros.hidden import Hidden
+from .zeros.readings import Readings
 
 Answer = TypeVar("Answer")
 
 
-def is_opaque(sys: ct.StateSpace, tol: float | None = None, *, delay: int | None = None) -> bool:
+def is_opaque(
+    sys: ct.StateSpace,
+    tol: float | None = None,
+    *,
+    delay: int | None = None,
+    unknown_inputs: Any = None,
+    unseen_outputs: Any = None,
+) -> bool:
     """Tell whether the outputs leave some initial states indistinguishable.
 
     A system is opaque if some non-zero initial state and some input give an output
@@ -34,12 +41,17 @@ def is_opaque(sys: ct.StateSpace, tol: float | None = None, *, delay: int | None
         The system, in continuous or discrete time.
     tol : float, optional
         For data with few digits: the relative change of the equilibrated matrices, in norm,
-        below which a rank counts as dropped. By default the answer is that of exact
-        arithmetic on the data, or on data within rounding of each entry.
+        below which a rank counts as dropped. With 0, the answer is that of exact arithmetic on
+        the data as given. By default, typed data mean what they say, and computed data may
+        carry rounding noise.
     delay : int, optional
         In discrete time, ask about the state this many steps before the last output seen, however long
         the run has been: 0 for current-state opacity, and K for K-step opacity. By default the
         question is about the initial state.
+    unknown_inputs : label, index or list of them, optional
+        The inputs that the observer does not know, or that an attacker holds. By default all.
+    unseen_outputs : label, index or list of them, optional
+        The outputs that the observer does not get, or that an attacker forges. By default none.
 
     Returns
     -------
@@ -52,13 +64,13 @@ def is_opaque(sys: ct.StateSpace, tol: float | None = None, *, delay: int | None
     TypeError
         If `sys` is not a `StateSpace`, or `tol` is not a number.
     ValueError
-        If an entry of `sys` is not finite, `tol` is not in [0, 1), or a `delay` is negative or
-        is given for a continuous-time system.
+        If an entry of `sys` is not finite, `tol` is not in [0, 1), a label is unknown, or a `delay`
+        is negative or is given for a continuous-time system.
 
     Warns
     -----
     OpacityWarning
-        If the answer holds only because something at the level of rounding was taken for zero.
+        If the answer depends on what is taken for rounding noise, and the data do not tell.
 
     See Also
     --------
@@ -80,13 +92,18 @@ def is_opaque(sys: ct.StateSpace, tol: float | None = None, *, delay: int | None
     >>> ct.ss(A, B, [[0, 1]], 0).is_opaque()  # a speedometer does not show the position
     True
     """
-    hidden, delay = judged(sys, tol), checked_delay(delay, sys.dt)
-    if hidden is None:
+    analysis = Analysis(sys, tol, unknown_inputs, unseen_outputs)
+    delay = checked_delay(delay, sys.dt)
+    if not sys.nstates:
         return False
-    return trusted(hidden, hidden.opaque if delay is None else bool(moved_after(hidden, delay).any()))
+    if delay is None:
+        return analysis.ask(lambda hidden: hidden.opaque)
+    return analysis.ask(lambda hidden: bool(moved_after(hidden, delay).any()))
 
 
-def weakly_unobservable_subspace(sys: ct.StateSpace, tol: float | None = None) -> Array:
+def weakly_unobservable_subspace(
+    sys: ct.StateSpace, tol: float | None = None, *, unknown_inputs: Any = None, unseen_outputs: Any = None
+) -> Array:
     """Return a basis of the initial states from which some input keeps the output at zero.
 
     Two initial states are indistinguishable from the outputs exactly when their
@@ -97,6 +114,8 @@ def weakly_unobservable_subspace(sys: ct.StateSpace, tol: float | None = None) -
     sys : StateSpace
         The system, in continuous or discrete time.
     tol : float, optional
+        As in `is_opaque`.
+    unknown_inputs, unseen_outputs : label, index or list of them, optional
         As in `is_opaque`.
 
     Returns
@@ -109,12 +128,12 @@ def weakly_unobservable_subspace(sys: ct.StateSpace, tol: float | None = None) -
     TypeError
         If `sys` is not a `StateSpace`, or `tol` is not a number.
     ValueError
-        If an entry of `sys` is not finite, or `tol` is not in [0, 1).
+        If an entry of `sys` is not finite, `tol` is not in [0, 1), or a label is unknown.
 
     Warns
     -----
     OpacityWarning
-        If the answer holds only because something at the level of rounding was taken for zero.
+        If the answer depends on what is taken for rounding noise, and the data do not tell.
 
     See Also
     --------
@@ -135,19 +154,26 @@ def weakly_unobservable_subspace(sys: ct.StateSpace, tol: float | None = None) -
     array([[1.],
            [0.]])
     """
-    if (hidden := judged(sys, tol)) is None:
+    analysis = Analysis(sys, tol, unknown_inputs, unseen_outputs)
+    if not sys.nstates:
         return np.zeros((0, 0))
+    return analysis.ask(_basis_in_user_units, gist=np.shape)
+
+
+def _basis_in_user_units(hidden: Hidden) -> Array:
+    if not hidden.basis.size:
+        return hidden.basis
+    scales = hidden.system.cols[: hidden.system.n]
+    basis = scales[:, None] / scales.max() * hidden.basis
     # With its rows sorted by size and its columns pivoted, QR is accurate in every row.
-    basis, scales = hidden.basis, hidden.system.cols[: sys.nstates]
-    if basis.size:
-        order = np.argsort(-scales, kind="stable")
-        basis = sl.qr((scales[:, None] / scales.max() * basis)[order], mode="economic", pivoting=True)[0][
-            order.argsort()
-        ]
-    return trusted(hidden, basis)
+    order = np.argsort(-scales, kind="stable")
+    orthonormal: Array = sl.qr(basis[order], mode="economic", pivoting=True)[0]
+    return orthonormal[order.argsort()]
 
 
-def invariant_zeros(sys: ct.StateSpace, tol: float | None = None) -> Array:
+def invariant_zeros(
+    sys: ct.StateSpace, tol: float | None = None, *, unknown_inputs: Any = None, unseen_outputs: Any = None
+) -> Array:
     """Return the finite invariant zeros, with multiplicity.
 
     These are the s at which ``[[A - s I, B], [C, D]]`` falls below its usual rank.
@@ -157,6 +183,8 @@ def invariant_zeros(sys: ct.StateSpace, tol: float | None = None) -> Array:
     sys : StateSpace
         The system, of any shape, in continuous or discrete time. It need not be minimal.
     tol : float, optional
+        As in `is_opaque`.
+    unknown_inputs, unseen_outputs : label, index or list of them, optional
         As in `is_opaque`.
 
     Returns
@@ -170,12 +198,12 @@ def invariant_zeros(sys: ct.StateSpace, tol: float | None = None) -> Array:
     TypeError
         If `sys` is not a `StateSpace`, or `tol` is not a number.
     ValueError
-        If an entry of `sys` is not finite, or `tol` is not in [0, 1).
+        If an entry of `sys` is not finite, `tol` is not in [0, 1), or a label is unknown.
 
     Warns
     -----
     OpacityWarning
-        If the answer holds only because something at the level of rounding was taken for zero.
+        If the answer depends on what is taken for rounding noise, and the data do not tell.
 
     See Also
     --------
@@ -185,7 +213,7 @@ def invariant_zeros(sys: ct.StateSpace, tol: float | None = None) -> Array:
     -----
     Unlike `control.zeros`, this finds the zeros of a tall or wide system that hold
     only to the rounding of each entry, and checks their number by exact arithmetic.
-    A zero so far out that the rounding of the entries decides it counts as infinite.
+    A zero so far out that rounding noise decides it counts as infinite.
 
     A zero with a Jordan chain of length k that holds only to rounding is accurate to about
     the k-th root of the rounding unit, and is returned as k nearby values.
@@ -200,26 +228,44 @@ def invariant_zeros(sys: ct.StateSpace, tol: float | None = None) -> Array:
     >>> co.invariant_zeros(sys[0, 0]).round(12)
     array([-4.+0.j])
     """
-    hidden = judged(sys, tol)
-    return np.zeros(0, complex) if hidden is None else trusted(hidden, hidden.zeros * hidden.system.unit + 0j)
+    analysis = Analysis(sys, tol, unknown_inputs, unseen_outputs)
+    if not sys.nstates:
+        return np.zeros(0, complex)
+    return analysis.ask(lambda hidden: hidden.zeros * hidden.system.unit + 0j, gist=len)
 
 
-def judged(sys: ct.StateSpace, tol: object) -> Hidden | None:
-    """Return what a system hides, or None if it has no states."""
-    S, tol = system_matrix(sys), checked_tolerance(tol)
-    return Hidden(S, sys.nstates, tol, EXACT_STATES + 1, getattr(sys, KNOWN_ZERO, None)) if sys.nstates else None
+class Analysis:
+    """The checked arguments of a question about a plant as it stands.
 
+    Attributes
+    ----------
+    plant : Plant
+    channels : Channels
+        The part of the plant that the question is about.
+    """
 
-def trusted(hidden: Hidden, answer: Answer) -> Answer:
-    """Return an answer to the user's caller, with a warning if it is in doubt."""
-    if hidden.doubtful:
-        warnings.warn(
-            "This answer holds only to rounding: entries or residuals that are tiny beside the others were taken for "
-            "zero, and the data as given may say otherwise. Set such entries to exactly 0, or pass a tol.",
-            OpacityWarning,
-            stacklevel=3,
-        )
-    return answer
+    def __init__(self, sys: ct.StateSpace, tol: object, unknown_inputs: Any, unseen_outputs: Any) -> None:
+        self.plant = Plant.of(sys)
+        self.channels = Channels.of(self.plant, unknown_inputs, unseen_outputs)
+        self._tol = checked_tolerance(tol)
+        self._guess = getattr(sys, KNOWN_ZERO, None)
+
+    def ask(
+        self, question: Callable[[Hidden], Answer], gist: Callable[[Answer], object] = lambda answer: answer
+    ) -> Answer:
+        """Answer for a plant with states, and warn if another reading would change the `gist`."""
+        channels = self.channels
+        guess = None
+        if self._guess is not None and len(self._guess[1]) == len(channels.columns):
+            guess = (self._guess[0], self._guess[1][channels.columns])
+        with np.errstate(all="ignore"):  # nothing that overflows passes the check
+            readings = Readings(channels.part(self.plant.S), self.plant.n, self._tol, guess=guess)
+            answer = question(readings.meant)
+            doubt = readings.meant.doubt or readings.disagreement(lambda other: gist(question(other)), gist(answer))
+        if doubt:
+            suspects = channels.whole(readings.suspects.all, False)
+            warn(with_entries(doubt, self.plant, suspects))
+        return answer
 
 
 def checked_delay(delay: int | None, dt: float | None) -> int | None:

@@ -20,6 +20,7 @@ from .result import OpacityResult, make_result
 from .runtime.blas_threads import blas_threads
 from .runtime.progress import running_clock
 from .solve import solve
+from .text.rounding import rounding_warning
 from .warning import warn
 
 #: The share of the time that the proof for an unattained distance may take. The rest is the fallback's.
@@ -292,6 +293,7 @@ def _answer(
     with blas_threads(sys), running_clock(effort.time_limit, effort.progress) as clock:
         question = pose(sys, **arguments._asdict(), rtol=effort.rtol, clock=clock)
         verdict = solved(question)
+        verdict = replace(verdict, doubt=rounding_warning(question, verdict))
         result = make_result(question, verdict, effort.method)
         if not with_fallback or verdict.status != "unattained":
             return result, verdict

@@ -11,18 +11,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._typing import Array, Costs, Norm, Status
-from .check.statuses.hidden import Hidden
 from .masking_runs import MaskingResponse, Motion, SecretRun, two_runs
 from .plant import KNOWN_ZERO, Locked, Plant
 from .problem.change import Change
 from .problem.channels import Channels
 from .problem.problem import Verdict
 from .problem.question import Question
-from .problem.scaled import HUGE
 from .problem.stability import input_is_bounded, is_stable
 from .text.messages import explain
 from .text.opacity_report import headline, opacity_report
 from .text.report import number
+from .zeros.hidden import Hidden
+from .zeros.unchanged import readings_within_a_search
 
 #: A state that has more than this share of the hidden direction is known to move, with no further analysis.
 AT_REST = 1e-6
@@ -170,7 +170,7 @@ class OpacityResult(Locked):
     def _hidden(self, plant: Plant) -> Hidden:
         """Return what a plant hides from this result's observer."""
         S = self._observed.part(plant.S)
-        return Hidden(S.T if self.dual else S, plant.n, exact_below=HUGE)
+        return readings_within_a_search(S.T if self.dual else S, plant.n).meant
 
     def _exposed_secrets(self) -> list[str]:
         """Return the labels of the secret states that the outputs of the perturbed plant still determine."""

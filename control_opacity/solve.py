@@ -10,15 +10,13 @@ from typing import Any
 import numpy as np
 
 from ._typing import Array
-from .check.statuses.already_opaque import already_opaque
 from .check.statuses.bounds import to_beat, with_bound_of
-from .check.statuses.hidden import Hidden
 from .check.statuses.infeasible import FixedRows
 from .check.statuses.sensors import measured_secret
 from .check.statuses.verify import NOTHING, rejected
 from .linalg.stacks import length
 from .problem.problem import Problem, Verdict
-from .problem.scaled import HUGE, LARGE, Scaled
+from .problem.scaled import LARGE, Scaled
 from .proof.verdict import bounded
 from .runtime.clock import until
 from .search.auto import auto, searcher
@@ -26,6 +24,7 @@ from .search.exact_attempts import try_infeasible, try_points, try_vanishing
 from .search.finish import corrected, parameters_of
 from .search.registry import find_method
 from .search.sparse import sparsest
+from .zeros.unchanged import Unchanged
 
 #: An answer that fails verification is mended if that changes it by no more than this share.
 LAST_CORRECTION = 1e-7
@@ -67,10 +66,10 @@ def _solve(
         return verdict
     fixed = FixedRows(problem)
     with until(clock.part(0.5)):
-        hidden = Hidden(problem.S, problem.n, exact_below=HUGE)
-        if verdict := already_opaque(scaled, hidden):
+        unchanged = Unchanged(problem)
+        if verdict := unchanged.verdict():
             return verdict
-        zeros = hidden.system.structure.candidates * (hidden.system.unit / scaled.unit)
+        zeros = unchanged.candidates() / scaled.unit
         analysed = True
         limit = try_vanishing(problem, problem.clock.part(0.5))
         if limit and solver is auto:
@@ -82,7 +81,7 @@ def _solve(
             best.start(STEERED_EFFORT if certify and problem.n < LARGE else 1)
             if best.cost == np.inf and (verdict := try_infeasible(fixed, problem.clock)):
                 return verdict
-        if not analysed and (verdict := already_opaque(scaled, Hidden(problem.S, problem.n, exact_below=HUGE))):
+        if not analysed and (verdict := Unchanged(problem).verdict()):
             return verdict
         if solver is auto:
             best.verdict = sparsest(scaled, best.verdict)

@@ -11,11 +11,11 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from .._typing import Array
-from ..check.statuses.hidden import Hidden
 from ..linalg.kernel import Kernel
 from ..linalg.real_value import Lift, maximise, ratio_of
 from ..linalg.stacks import RANK_TOLERANCE, TINY, groups, length
-from ..problem.scaled import HUGE, Scaled
+from ..problem.scaled import Scaled
+from ..zeros.unchanged import readings_within_a_search
 
 #: An imaginary part below this share of its signal has under four digits, and so has a value that rests on it.
 FAINT = 1e-12
@@ -60,7 +60,8 @@ class PointValues:
         # The kernel is found for signals of like size, and their weights in the norm are applied afterwards.
         self._weights = 1 / length(E.T)[:, None], length(G)[:, None]
         self._kernel = Kernel.of(problem.S, problem.n, E / length(E.T), G / (length(G)[:, None] + TINY))
-        self._scaled, own = scaled, Hidden(problem.S, problem.n, exact_below=HUGE)
+        self._scaled = scaled
+        own = readings_within_a_search(problem.S, problem.n).meant
         self.zeros, self.everywhere = own.zeros * own.system.unit, own.everywhere
         self.entries = 4 * self._kernel.S.shape[1] ** 2  # about how many numbers one point holds at a time
 

@@ -8,7 +8,7 @@ import scipy.linalg as sl
 from numpy.typing import ArrayLike
 
 from .._typing import Array
-from ..analysis import judged, trusted
+from ..analysis import Analysis
 from ..linalg.hidden_motion import HiddenMotion
 from ..masking_runs import STILL, MaskingResponse, Motion, SecretRun, growth_rates, two_runs
 from ..plant import Plant
@@ -96,8 +96,10 @@ def masking_response(
     """
     plant = Plant.of(sys)
     run = SecretRun.checked(plant, timepts, inputs, initial_state)
-    found = judged(sys, tol)
-    hidden = None if found is None else trusted(found, HiddenMotion(found.system, found.basis))
+    analysis = Analysis(sys, tol, None, None)
+    hidden = None
+    if plant.n:
+        hidden = analysis.ask(lambda found: HiddenMotion(found.system, found.basis), lambda motion: motion.dimension)
     if hidden is None or not hidden.dimension:
         raise ValueError(
             "sys is not opaque, so its outputs determine its initial state; "

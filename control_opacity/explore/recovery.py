@@ -2,18 +2,28 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import control as ct
+import numpy as np
 from numpy.typing import ArrayLike
 
-from ..analysis import checked_delay, judged, trusted
-from ..check.statuses.delay import moved_after
+from ..analysis import Analysis, checked_delay
 from ..linalg.hidden_motion import HiddenMotion
 from ..linalg.stacks import EPS
-from ..plant import Plant
 from ..problem.run_checks import one_for_each
+from ..zeros.delay import moved_after
+from ..zeros.hidden import Hidden
 
 
-def recoverable_states(sys: ct.StateSpace, tol: float | None = None, *, delay: int | None = None) -> list[str]:
+def recoverable_states(
+    sys: ct.StateSpace,
+    tol: float | None = None,
+    *,
+    delay: int | None = None,
+    unknown_inputs: Any = None,
+    unseen_outputs: Any = None,
+) -> list[str]:
     """Return the labels of the states that the outputs determine, whatever the unknown input.
 
     Parameters
@@ -24,6 +34,8 @@ def recoverable_states(sys: ct.StateSpace, tol: float | None = None, *, delay: i
         As in `is_opaque`.
     delay : int, optional
         As in `is_opaque`: in discrete time, ask about the state this many steps before the last output.
+    unknown_inputs, unseen_outputs : label, index or list of them, optional
+        As in `is_opaque`.
 
     Returns
     -------
@@ -57,15 +69,23 @@ def recoverable_states(sys: ct.StateSpace, tol: float | None = None, *, delay: i
     >>> co.recoverable_states(cart)
     ['speed']
     """
-    plant = Plant.of(sys)
-    hidden, delay = judged(sys, tol), checked_delay(delay, plant.dt)
-    if hidden is None:
+    analysis = Analysis(sys, tol, unknown_inputs, unseen_outputs)
+    delay = checked_delay(delay, sys.dt)
+    if not sys.nstates:
         return []
-    moved = hidden.moved if delay is None else moved_after(hidden, delay)
-    return trusted(hidden, [label for label, unknown in zip(plant.states.labels, moved) if not unknown])
+    moved = analysis.ask(lambda hidden: moved_after(hidden, delay).tolist())
+    return [label for label, unknown in zip(analysis.plant.states.labels, moved) if not unknown]
 
 
-def indistinguishable(sys: ct.StateSpace, x0: ArrayLike, x1: ArrayLike, tol: float | None = None) -> bool:
+def indistinguishable(
+    sys: ct.StateSpace,
+    x0: ArrayLike,
+    x1: ArrayLike,
+    tol: float | None = None,
+    *,
+    unknown_inputs: Any = None,
+    unseen_outputs: Any = None,
+) -> bool:
     """Tell whether every output from one initial state can also come from another.
 
     Parameters
@@ -75,6 +95,8 @@ def indistinguishable(sys: ct.StateSpace, x0: ArrayLike, x1: ArrayLike, tol: flo
     x0, x1 : array_like or float
         The two initial states. A number stands for every entry.
     tol : float, optional
+        As in `is_opaque`.
+    unknown_inputs, unseen_outputs : label, index or list of them, optional
         As in `is_opaque`.
 
     Returns
@@ -105,9 +127,14 @@ def indistinguishable(sys: ct.StateSpace, x0: ArrayLike, x1: ArrayLike, tol: flo
     >>> cart.indistinguishable([0, 1], [0, 2])
     False
     """
-    plant = Plant.of(sys)
-    first, second = one_for_each(x0, "x0", plant.n), one_for_each(x1, "x1", plant.n)
-    if (hidden := judged(sys, tol)) is None:
+    analysis = Analysis(sys, tol, unknown_inputs, unseen_outputs)
+    first = one_for_each(x0, "x0", analysis.plant.states)
+    second = one_for_each(x1, "x1", analysis.plant.states)
+    if not sys.nstates:
         return True
-    rounding = EPS * (abs(first) + abs(second)) * (first != second)
-    return trusted(hidden, HiddenMotion(hidden.system, hidden.basis).coordinates(second - first, rounding) is not None)
+    rounding = np.where(first == second, 0, EPS * (abs(first) + abs(second)))
+
+    def hides_the_difference(hidden: Hidden) -> bool:
+        return HiddenMotion(hidden.system, hidden.basis).coordinates(second - first, rounding) is not None
+
+    return analysis.ask(hides_the_difference)

@@ -69,13 +69,17 @@ def residual(S: Array, n: int, s: complex | Array, v: Array) -> Array:
     return image
 
 
-def backward_error(S: Array, n: int, s: complex, v: Array) -> float:
-    """Return the least relative change of each entry that makes v exact, or infinity if that cannot be told."""
-    sizes, used = term_sizes(S, n, s, v), (S != 0) @ (v != 0)
+def backward_error(S: Array, n: int, s: complex, v: Array, sizes: Array | None = None) -> float:
+    """Return the least change of each entry that makes v exact, or infinity if that cannot be told.
+
+    The change is relative to `sizes`, which are by default the entries themselves.
+    """
+    terms = term_sizes(S if sizes is None else sizes, n, s, v)
+    used = (S != 0) @ (v != 0)
     used[:n] |= (v[:n] != 0) & (s != 0)
-    if not (np.isfinite(sizes).all() and (sizes[used] >= SMALLEST).all()):  # underflow would pass for cancellation
+    if not (np.isfinite(terms).all() and (terms[used] >= SMALLEST).all()):  # underflow would pass for cancellation
         return np.inf
-    return float((abs(residual(S, n, s, v))[used] / sizes[used]).max(initial=0))
+    return float((abs(residual(S, n, s, v))[used] / terms[used]).max(initial=0))
 
 
 def first_order_error(start: Zero, n: int, sizes: Array) -> float:
@@ -112,45 +116,73 @@ def first_order_error(start: Zero, n: int, sizes: Array) -> float:
 
 
 def refinements(
-    start: Zero, n: int, confine: Callable[[complex], complex] | None = None, freedom: Freedom | None = None
+    start: Zero,
+    n: int,
+    confine: Callable[[complex], complex] | None = None,
+    freedom: Freedom | None = None,
+    sizes: Array | None = None,
 ) -> Iterator[Zero]:
     """Yield the start, then the iterates of a Gauss-Newton method in which each unknown is its own unit.
 
     The data are equilibrated. `confine` maps a point to the nearest that is allowed; without it s stays.
+    The method lowers the `backward_error` for these `sizes`.
     """
     S, s, v = start
-    v = v / v[anchor := int(abs(v[:n]).argmax())]
-    v = v if s.imag else v.real
-    yield Zero(S, s, v)
-    units, s_unit, before = abs(v) + EPS * abs(v).max(), (abs(s) + EPS) * bool(confine), np.inf
+    anchor = int(abs(v[:n]).argmax())
     others = np.arange(len(v)) != anchor
+    v = v / v[anchor]
+    if not s.imag:
+        v = v.real
+    yield Zero(S, s, v)
+
+    units = abs(v) + EPS * abs(v).max()
+    s_unit = abs(s) + EPS if confine else 0.0
+    last_stride = np.inf
     for _ in range(PASSES):
         checkpoint()
-        rows = 1 / (term_sizes(S, n, abs(s) + s_unit, units) + SMALLEST)
+        rows = 1 / (term_sizes(S if sizes is None else sizes, n, abs(s) + s_unit, units) + SMALLEST)
         M = rows[:, None] * pencil_at(S, n, s)
         units = np.maximum(units, FELT / np.maximum(abs(M).max(0), FELT / units.max()))
-        U, sigma, Vh = svd(M[:, others] * units[others], len(S) >= len(v))
-        Y, sigma = U.conj().T * rows, np.pad(sigma, (0, len(U) - len(sigma)))
+        M = M[:, others] * units[others]
+        if not np.isfinite(M).all():  # LAPACK's SVD may never return
+            return
+        U, sigma, Vh = svd(M, len(S) >= len(v))
+        Y = U.conj().T * rows
+        sigma = np.pad(sigma, (0, len(U) - len(sigma)))
+
+        # The point and the parameters meet the equations that the vector hardly moves.
         weak = Y[sigma < WEAK] / np.hypot(sigma[sigma < WEAK], RIDGE)[:, None]
-        moves = s_unit * np.array([1, 1j * bool(s.imag)])
+        moves = s_unit * np.array([1, 1j if s.imag else 0j])
         J = np.outer(weak[:, :n] @ v[:n], moves)
-        J = J if freedom is None else np.hstack([J, freedom.slopes(weak, v)])
+        if freedom is not None:
+            J = np.hstack([J, freedom.slopes(weak, v)])
+        if not np.isfinite(J).all():
+            return
         step = _damped(J, weak @ residual(S, n, s, v))
-        s = confine(complex(s + moves @ step[:2])) if confine else s
-        S = S if freedom is None else freedom.moved(S, step[2:])
+        if confine:
+            s = confine(complex(s + moves @ step[:2]))
+        if freedom is not None:
+            S = freedom.moved(S, step[2:])
+
+        # The vector meets the rest.
         change = Vh.conj().T @ (sigma / (sigma**2 + RIDGE**2) * (Y @ residual(S, n, s, v)))[: len(Vh)]
         v = v - units * np.insert(change if np.iscomplexobj(v) else change.real, anchor, 0)
         if not (np.isfinite(v).all() and np.isfinite(S).all()):
             return
-        vanishing, at_origin = abs(v) <= VANISHING * units, abs(s) <= VANISHING * s_unit
+
+        vanishing = abs(v) <= VANISHING * units
+        at_origin = abs(s) <= VANISHING * s_unit
         yield Zero(S, confine(0j) if confine and at_origin else s, np.where(vanishing, 0, v))
         if vanishing.any() or at_origin:
             yield Zero(S, s, v)
-        elif (size := float(length(change) + length(step))) > before / 2:
-            return
         else:
-            before = size
-        units, s_unit = np.maximum(abs(v), EPS * units) + SMALLEST, max(abs(s), EPS * s_unit) * bool(confine)
+            stride = float(length(change) + length(step))
+            if stride > last_stride / 2:
+                return
+            last_stride = stride
+        units = np.maximum(abs(v), EPS * units) + SMALLEST
+        if confine:
+            s_unit = max(abs(s), EPS * s_unit)
 
 
 def _damped(J: Array, target: Array) -> Array:

@@ -23,8 +23,11 @@ from ..runtime.clock import checkpoint
 Matrix: TypeAlias = Any
 Polynomial: TypeAlias = Any
 
-#: Limits on `rational_work`: what is spent freely, about 0.05 s, and where nothing else will do, about 3 s.
-QUICK, AFFORDABLE = 1e8, 1e10
+#: The `rational_work` that is spent freely: about 0.05 s.
+QUICK = 1e8
+
+#: The `rational_work` that is spent where nothing else will do: about 3 s.
+AFFORDABLE = 1e10
 
 
 class Field:
@@ -34,7 +37,8 @@ class Field:
         import flint  # only here, so that importing the package loads nothing new
 
         self._flint: Any = flint
-        self.random, self.prime = Random(0 if data is None else crc32(np.ascontiguousarray(data).tobytes())), 0
+        self.random = Random(0 if data is None else crc32(np.ascontiguousarray(data).tobytes()))
+        self.prime = 0
         if data is not None:
             self.prime = self.random.getrandbits(60) | 1 << 60 | 1
             while not flint.fmpz(self.prime).is_prime():
@@ -46,7 +50,8 @@ class Field:
         if M.dtype != object:
             values, places = np.unique(M, return_inverse=True)
             mantissas, exponents = np.frexp(values.astype(float))
-            digits, exponents = np.ldexp(mantissas, 53).astype(np.int64).tolist(), (exponents - 53).tolist()
+            digits = np.ldexp(mantissas, 53).astype(np.int64).tolist()
+            exponents = (exponents - 53).tolist()
             powers = {exponent: self._power_of_two(exponent) for exponent in set(exponents)}
             numbers = [digit * powers[exponent] for digit, exponent in zip(digits, exponents)]
             M = np.array([*numbers, None], object)[places].reshape(M.shape)
@@ -82,7 +87,8 @@ def pivots(M: Matrix) -> list[int]:
     """Return the first largest set of independent columns."""
     checkpoint()
     reduced, rank = M.rref()
-    found, column = [], 0
+    found = []
+    column = 0
     for row in range(rank):
         while reduced[row, column] == 0:
             column += 1
@@ -111,7 +117,8 @@ class Pencil:
     def _generic(self) -> tuple[Matrix, Matrix, int, int]:
         """The pencil at a point where it has its normal rank, P, that point, and the rank."""
         P = self.field.matrix(np.eye(*self.S.shape) * (np.arange(self.S.shape[1]) < self.n))
-        S, point = self.field.matrix(self.S), self.field.draw()
+        S = self.field.matrix(self.S)
+        point = self.field.draw()
         rank = (S - point * P).rank()
         if not self.field.prime:  # a short number may be a zero, so the rank is the one modulo a prime
             while rank < Pencil(self.S, self.n, Field(self.S)).rank:
@@ -143,7 +150,8 @@ class Pencil:
         """
         found = self._determinant()
         while self.rank < max(self.S.shape) and found.degree():
-            before, found = found, found.gcd(self._determinant())
+            before = found
+            found = found.gcd(self._determinant())
             if self.field.prime or found == before:  # two short draws can share a factor by chance
                 break
         return found
@@ -154,15 +162,20 @@ class Pencil:
         for size in self.S.shape:
             if size > rank:
                 mixture = self._mixture(M, rank)
-                M, P = mixture * M, mixture * P
-            M, P = M.transpose(), P.transpose()
+                M = mixture * M
+                P = mixture * P
+            M = M.transpose()
+            P = P.transpose()
         checkpoint()
         if M.det() == 0:
             return self._determinant()
         polynomial = self.field.polynomial
         if self.field.prime:  # det(I - (s - point) inv(M) P)
-            return polynomial(M.solve(P).charpoly().coeffs()[::-1])(polynomial([-point, 1]))
-        found, nodes = polynomial([0]), polynomial([1])
+            quotient = M.solve(P)
+            checkpoint()
+            return polynomial(quotient.charpoly().coeffs()[::-1])(polynomial([-point, 1]))
+        found = polynomial([0])
+        nodes = polynomial([1])
         for s in range(self.n + 1):  # by Newton's interpolation, since a rational inverse has very long entries
             checkpoint()
             found += nodes * (((M - (s - point) * P).det() - found(s)) / nodes(s))
@@ -171,7 +184,8 @@ class Pencil:
 
     def _mixture(self, M: Matrix, rank: int) -> Matrix:
         """Return the matrix that adds random multiples of the dependent rows of M to the others."""
-        mixture, kept = np.zeros((rank, M.nrows()), int).astype(object), pivots(M.transpose())
+        kept = pivots(M.transpose())
+        mixture = np.zeros((rank, M.nrows()), int).astype(object)
         mixture[range(rank), kept] = 1
         for row in sorted(set(range(M.nrows())) - set(kept)):
             mixture[:, row] = [self.field.draw() for _ in kept]
@@ -197,7 +211,8 @@ class Span:
         """Return what is left of a row outside the span."""
         checkpoint()
         for position, other in self.rows.items():
-            if (factor := row[0, position]) != 0:
+            factor = row[0, position]
+            if factor != 0:
                 row = row - other * factor
         return row
 
@@ -225,7 +240,9 @@ def _consequences(equations: Array, shift: Array, n: int, field: Field) -> Itera
     Each of them, times `shift`, is one more equation at the next step.
     """
     size = equations.shape[1]
-    span, new, last = Span(), rows_of(equations, field), field.matrix(np.eye(size, n, n - size))
+    span = Span()
+    new = rows_of(equations, field)
+    last = field.matrix(np.eye(size, n, n - size))
     step = field.matrix(shift)
     while new:
         positions = [span.add(row) for row in new]
@@ -249,6 +266,17 @@ def tracked(S: Array, n: int, field: Field) -> list[Matrix]:
     """Return a basis of the functions of the present state that a long past of outputs determines."""
     equations = np.hstack([S, -np.eye(len(S), n)])  # in the state, the input and the next state
     return [row for rows in _consequences(equations, np.eye(n, equations.shape[1]), n, field) for row in rows]
+
+
+def determined(functions: list[Matrix], n: int, field: Field) -> Array:
+    """Tell which of n unknowns are combinations of these rows, modulo a prime.
+
+    They are the ones that are zero in a random vector of the kernel, which back substitution gives.
+    """
+    vector = field.matrix(np.array([field.draw() for _ in range(n)], object).reshape(n, 1))
+    for position, row in reversed(Span(functions).rows.items()):
+        vector[position, 0] -= (row * vector)[0, 0]
+    return np.array([vector[index, 0] == 0 for index in range(n)], bool)
 
 
 def stacked(rows: list[Matrix], columns: int, field: Field) -> Matrix:

@@ -19,7 +19,8 @@ class HiddenMotion:
     """
 
     def __init__(self, system: Equilibrated, basis: Array) -> None:
-        self._system, self._basis = system, basis
+        self._system = system
+        self._basis = basis
         self._scales = self._system.cols[: system.n]
         self._angle = subspace_tolerance(self._system.tol)
 
@@ -43,7 +44,9 @@ class HiddenMotion:
     @cached_property
     def _vectors(self) -> Array:
         """Columns ``[V; U]`` with ``A V + B U`` inside V and ``C V + D U = 0``, for the least U."""
-        S, n, V = self._system.S, self._system.n, self._basis
+        S = self._system.S
+        n = self._system.n
+        V = self._basis
         outside = np.vstack([S[:n] - V @ (V.T @ S[:n]), S[n:]])
         left, values, right = np.linalg.svd(outside[:, n:], full_matrices=False)
         keep = values > self._system.tol
@@ -54,15 +57,21 @@ class HiddenMotion:
         """The matrix that is to the coordinates what A is to the states."""
         return self._system.unit * (self._basis.T @ self._system.S[: self._system.n] @ self._vectors)
 
+    def _residual(self, path: Array) -> Array:
+        """Return by how much the motions with these coordinates miss the system's equations."""
+        residual: Array = self._system.S @ self._vectors @ path
+        residual[: self._system.n] -= self._basis @ (self.dynamics / self._system.unit) @ path
+        return residual
+
+    def is_unseen(self, path: Array) -> bool:
+        """Tell whether the motions with these columns of coordinates obey the system, with outputs at zero."""
+        return bool(abs(self._residual(path)).max() <= self._angle * abs(self._vectors @ path).max())
+
     def signals(self, path: Array) -> Array:
         """Return ``[x; u]`` for each column of coordinates, after checking that they obey the system unseen."""
-        system = self._system
-        vectors = self._vectors @ path
-        residual = system.S @ vectors
-        residual[: system.n] -= self._basis @ (self.dynamics / system.unit) @ path
-        if abs(residual).max() > self._angle * abs(vectors).max():
+        if np.isfinite(path).all() and not self.is_unseen(path):
             raise np.linalg.LinAlgError(
                 "the weakly unobservable subspace is too ill conditioned to give a masking input in this direction; "
                 "try another direction, or a smaller tol"
             )
-        return system.unscaled(vectors.T).T
+        return self._system.unscaled((self._vectors @ path).T).T

@@ -58,13 +58,16 @@ class TriangularPencil:
         T, Q = sl.rsf2csf(*sl.schur(S[:n, :n], check_finite=False), check_finite=False)
         self.n = n
         self.top = np.zeros((S.shape[1], S.shape[1]), complex, order="F")
-        self.top[:n, :n], self.top[:n, n:] = T, Q.conj().T @ S[:n, n:]
+        self.top[:n, :n] = T
+        self.top[:n, n:] = Q.conj().T @ S[:n, n:]
         self.bottom = np.hstack([S[n:, :n] @ Q, S[n:, n:]])
 
     def newton(self, s: complex, outputs: int | None = None) -> tuple[float, complex]:
         """Return the least singular value at s, with the leading outputs, and the step that lowers it most."""
         checkpoint()
-        n, top, bottom = self.n, self.top.copy(order="F"), self.bottom[:outputs]
+        n = self.n
+        top = self.top.copy(order="F")
+        bottom = self.bottom[:outputs]
         top[np.arange(n), np.arange(n)] -= s
         if not len(bottom):
             bottom = np.zeros((1, len(top)), complex)
@@ -81,7 +84,8 @@ class TriangularPencil:
 
     def nearby_zero(self, start: complex, tol: float) -> complex | None:
         """Return the zero of the tall pencil that this zero of its leading square part stands for, if any."""
-        s, previous = start, np.inf
+        s = start
+        previous = np.inf
         for _ in range(NEWTON_STEPS):
             value, step = self.newton(s)
             if value <= tol:
@@ -90,7 +94,8 @@ class TriangularPencil:
                 return s if same else None
             if value > previous / 2:
                 break
-            s, previous = s + (step if start.imag else step.real), value
+            s += step if start.imag else step.real
+            previous = value
         return None
 
 
@@ -105,8 +110,11 @@ class Transfer:
     bound: Array
 
     @classmethod
-    def at(cls, S: Array, n: int, s: complex) -> "Transfer | None":
-        """Evaluate at s, or return None if that is a pole to working precision."""
+    def at(cls, S: Array, n: int, s: complex, sizes: Array | None = None) -> "Transfer | None":
+        """Evaluate at s, or return None if that is a pole to working precision.
+
+        The changes of the entries are relative to `sizes`, which are at least their own and by default just those.
+        """
         checkpoint()
         M = pencil_at(S, n, s)
         factor, solve = lapack.get_lapack_funcs(("getrf", "getrs"), (M,))
@@ -118,8 +126,11 @@ class Transfer:
         if not max(abs(X).max(initial=0), abs(Y).max(initial=0)) < 1 / EPS:
             return None
         # Elimination fills in zero entries, so it is the factors that bound its errors.
-        size, factors = abs(M), abs(LU)
+        factors = abs(LU)
+        size = abs(M)
         size[:n, :n] = 0
+        if sizes is not None:
+            size += sizes - abs(S)
         effect = size @ abs(X)
         filled = blas.dtrmm(1, factors, blas.dtrmm(1, factors, abs(X[:n])), lower=1, diag=1)
         effect[:n] += lapack.dlaswp(filled, pivots, inc=-1)
@@ -127,8 +138,10 @@ class Transfer:
 
     def entrywise_rank(self, tol: float) -> int:
         """Return the rank that survives a relative change of each entry by tol, which keeps zero entries zero."""
-        G, bound = self.G, self.bound
-        for _ in range(2):
+        G = self.G
+        bound = self.bound
+        for _ in range(2):  # scale the columns, and then the rows
             scale = np.maximum(bound.max(axis=0), np.finfo(float).tiny)
-            G, bound = (G / scale).T, (bound / scale).T
+            G = (G / scale).T
+            bound = (bound / scale).T
         return int((np.linalg.svd(G, compute_uv=False) > tol).sum())

@@ -33,13 +33,18 @@ def equilibrate(S: Array, n: int) -> tuple[Array, Array, float]:
     scaled = np.full(S.shape, np.inf)
     for _ in range(MAX_ROUNDS):
         outputs, inputs = _signal_scales(logs[:n, n:] - (states + time)[:, None], logs[n:, :n] + states, logs[n:, n:])
-        trial = np.concatenate([-states - time, outputs]), np.concatenate([states, inputs]), time
-        before, scaled = scaled, np.exp2(logs + trial[0][:, None] + trial[1])
+        row_logs = np.concatenate([-states - time, outputs])
+        column_logs = np.concatenate([states, inputs])
+        before = scaled
+        scaled = np.exp2(logs + row_logs[:, None] + column_logs)
         # A part that no input drives, or no output sees, would drift away for ever, and only entries would shrink.
         if before.max() <= 2 and not (scaled > 1.5 * before).any():
             break
-        rows, cols, unit = trial
-        if not (step := _state_step(scaled, n)).any():
+        rows = row_logs
+        cols = column_logs
+        unit = time
+        step = _state_step(scaled, n)
+        if not step.any():
             break
         states += step
         time = _log_length(logs[:n, :n] + states - states[:, None], time)
@@ -76,7 +81,8 @@ def _column_scales(logs: Array) -> Array:
 
 def _signal_scales(B: Array, C: Array, D: Array) -> tuple[Array, Array]:
     """Return the exponents of the outputs and of the inputs, from log2 of the three blocks."""
-    outputs, inputs = _column_scales(C.T), _column_scales(B)
+    outputs = _column_scales(C.T)
+    inputs = _column_scales(B)
     if D.max(initial=-np.inf) == -np.inf:
         return _or(outputs, 0), _or(inputs, 0)
     # A signal that touches no state takes its scale from D.
@@ -85,11 +91,13 @@ def _signal_scales(B: Array, C: Array, D: Array) -> tuple[Array, Array]:
     inputs = _or(inputs, _or(_column_scales(D + outputs[:, None]), 0))
     # What is left of D above one comes off the inputs or the outputs, whichever lose less.
     excess = np.maximum(np.floor(D + outputs[:, None] + inputs), 0)
-    by_output, by_input = excess.max(axis=1), excess.max(axis=0)
+    by_output = excess.max(axis=1)
+    by_input = excess.max(axis=0)
     return (outputs - by_output, inputs) if by_output.sum() < by_input.sum() else (outputs, inputs - by_input)
 
 
 def _or(exponents: Array, fallback: Array | float) -> Array:
+    """Return the exponents, with the fallback for a signal that has none."""
     return np.where(exponents > -np.inf, exponents, fallback)
 
 
@@ -114,7 +122,8 @@ def _state_step(scaled: Array, n: int) -> Array:
 
 def _overlap(graph: Array) -> float:
     """Return how strongly one connected part of A is both driven and seen, if that is weak, else 1."""
-    driven, seen = graph[:-1, -1], graph[-1, :-1]
+    driven = graph[:-1, -1]
+    seen = graph[-1, :-1]
     full = driven.max(initial=0) * seen.max(initial=0)
     if (driven * seen).max(initial=0) >= WEAK_OVERLAP * full:
         return 1.0

@@ -1,7 +1,8 @@
-"""Squaring a system down to its normal rank, and the zero dynamics of the square system."""
+"""The staircase form of a system, its squaring down to the normal rank, and the zero dynamics of the square part."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.linalg as sl
@@ -19,7 +20,7 @@ SHIFTS = (2.718, -2.414, 1.234, -0.866, 0.377, -0.0917, 0.0113, -0.00131, 0.0001
 GOOD_GROWTH = 30.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Staircase:
     """What SLICOT's AB08ND finds by rank decisions alone.
 
@@ -29,35 +30,54 @@ class Staircase:
         The normal rank of the transfer matrix.
     orders : ndarray
         How many zeros at infinity have order 1, 2, ...
+    dimension : int
+        That of the weakly unobservable subspace: the number of zeros plus the right Kronecker indices.
     F, E : ndarray
         A regular pencil ``F - s E`` with the finite zeros, and one more at the origin.
     """
 
     rank: int
     orders: Array
+    dimension: int
     F: Array
     E: Array
 
+    @cached_property
     def zeros(self) -> Array:
-        """Return the finite zeros."""
-        zeros: Array = sl.eigvals(self.F, self.E)
-        return zeros[np.argsort(abs(zeros))[1:]]
+        """The finite zeros, sorted and in exact conjugate pairs. Empty if the pencil is not finite."""
+        if len(self.F) < 2 or not np.isfinite([self.F, self.E]).all():
+            return np.zeros(0, complex)
+        M, shift = _shift_and_invert(self.F, self.E)  # a tenth of the work of the QZ algorithm
+        checkpoint()
+        zeros = _shifted_back(np.linalg.eigvals(M), shift)
+        idle = np.where(zeros.imag == 0, abs(zeros), np.inf).argmin()
+        return with_conjugates(np.delete(zeros, idle))
 
 
 def staircase(S: Array, n: int, tol: float) -> Staircase:
     """Run AB08ND, counting singular values below tol as zero."""
-    m, p = len(S) - n, S.shape[1] - n
+    checkpoint()
     # AB08ND can stop short of the full rank when it runs out of states, so it gets an idle one at the front.
     # The wrapper wants at least one row and column in each array, and its default workspace is too small.
-    padded = np.zeros((1 + n + max(m, 1), 1 + n + max(p, 1)))
-    padded[1 : 1 + n + m, 1 : 1 + n + p] = S
-    n += 1
-    blocks = padded[:n, :n], padded[:n, n:], padded[n:, :n], padded[n:, n:]
+    states = n + 1
+    outputs = max(len(S) - n, 1)
+    inputs = max(S.shape[1] - n, 1)
+    padded = np.zeros((states + outputs, states + inputs))
+    padded[1 : 1 + len(S), 1 : 1 + S.shape[1]] = S
+    A, B = np.hsplit(padded[:states], [states])
+    C, D = np.hsplit(padded[states:], [states])
     relative = tol / max(float(np.linalg.norm(S)), 1.0)
-    count, rank, degree, _, _, orders, _, _, F, E = ab08nd(
-        n, max(p, 1), max(m, 1), *blocks, tol=relative, ldwork=4 * (n + m + p + 2) + 1
+    count, rank, degree, right_blocks, _, orders, right_indices, _, F, E = ab08nd(
+        states, inputs, outputs, A, B, C, D, tol=relative, ldwork=4 * (states + outputs + inputs + 2) + 1
     )
-    return Staircase(rank, orders[:degree], F[:count, :count], E[:count, :count])
+    dimension = count - 1 + int(right_indices[:right_blocks].sum())
+    return Staircase(rank, orders[:degree], dimension, F[:count, :count], E[:count, :count])
+
+
+def with_conjugates(zeros: Array) -> Array:
+    """Return the real zeros, those above the axis and their conjugates, sorted."""
+    upper = zeros[zeros.imag > 0]
+    return np.sort(np.concatenate([zeros[zeros.imag == 0].real, upper, upper.conj()]).astype(complex))
 
 
 @dataclass(frozen=True)
@@ -95,9 +115,9 @@ class Squared:
 
 def square_down(S: Array, n: int, tol: float, seed: int = 0) -> Squared:
     """Find the normal rank of an equilibrated system, and mix its surplus signals into that many."""
-    rank, rng = min(S.shape) - n, np.random.default_rng(seed)
+    rank = min(S.shape) - n
+    rng = np.random.default_rng(seed)
     while True:
-        checkpoint()
         mixed = _mix_outputs(_mix_outputs(S.T, n, rank, rng).T, n, rank, rng)
         if not rank:
             return Squared(mixed, n, 0, np.zeros(0, int))
@@ -135,11 +155,12 @@ def _sampled_rank(S: Array, n: int, limit: int, tol: float) -> int:
     def points() -> Iterator[complex]:
         yield from SHIFTS[2:]
         poles = np.sort(np.linalg.eigvals(S[:n, :n]))  # along a long chain, signals pass only near these
-        yield from poles[:: -(-n // len(SHIFTS))] * (1 + 1j / (n + 1))
+        yield from poles[:: 1 + (n - 1) // len(SHIFTS)] * (1 + 1j / (n + 1))
 
     rank = 0
     for s in points() if limit else ():
-        if transfer := Transfer.at(S, n, s):
+        transfer = Transfer.at(S, n, s)
+        if transfer:
             rank = max(rank, transfer.entrywise_rank(tol))
         if rank >= limit:
             break
@@ -160,14 +181,15 @@ class ZeroDynamics:
 
     def zeros(self, eigenvalues: Array) -> Array:
         """Return the zeros that these eigenvalues of M stand for."""
-        zeros: Array = self.shift + 1 / np.where(eigenvalues == 0, EPS**2, eigenvalues).astype(complex)
-        return zeros
+        return _shifted_back(eigenvalues, self.shift)
 
 
 def zero_dynamics(system: Squared) -> ZeroDynamics:
     """Deflate the zeros at infinity, in the steps that AB08ND found, and keep the basis that it discards."""
-    n, rank = system.n, system.rank
-    S, basis = system.S[: n + rank, : n + rank], np.eye(n + rank)
+    n = system.n
+    rank = system.rank
+    S = system.S[: n + rank, : n + rank]
+    basis = np.eye(n + rank)
     for count in np.cumsum(system.orders[::-1])[::-1]:
         checkpoint()
         # `count` outputs have no feedthrough. They pin as many states, whose equations become outputs.
@@ -177,7 +199,7 @@ def zero_dynamics(system: Squared) -> ZeroDynamics:
         stacked = np.vstack([states[count:], states[:count], outputs[: rank - count], basis])
         stacked = np.hstack([_reflect("R", reflectors, stacked[:, :n])[:, count:], stacked[:, n:]])
         n -= count
-        S, basis = stacked[: n + rank], stacked[n + rank :]
+        S, basis = np.vsplit(stacked, [n + rank])
     if not n:
         return ZeroDynamics(np.zeros((0, 0)), basis[:, :0], 0.0)
     stacked = np.vstack([S[:n], np.eye(n, n + rank), basis])
@@ -189,13 +211,21 @@ def zero_dynamics(system: Squared) -> ZeroDynamics:
 
 def _shift_and_invert(F: Array, E: Array) -> tuple[Array, float]:
     """Return ``inv(F - shift E) @ E`` and the shift. Unlike ``inv(E) @ F``, this is safe with far zeros."""
-    best = np.inf, np.zeros_like(F), 0.0
+    least_growth = np.inf
+    best = (np.zeros_like(F), 0.0)
     for shift in SHIFTS:
         checkpoint()
         _, _, M, singular = lapack.dgesv(F - shift * E, E)
         growth = np.inf if singular else sl.norm(M.ravel(), check_finite=False) / np.sqrt(len(M))
-        if growth < best[0]:
-            best = growth, M, shift
+        if growth < least_growth:
+            least_growth = growth
+            best = (M, shift)
         if growth < GOOD_GROWTH:
             break
-    return best[1:]
+    return best
+
+
+def _shifted_back(eigenvalues: Array, shift: float) -> Array:
+    """Return the eigenvalues of a pencil, from those of its shifted inverse."""
+    zeros: Array = shift + 1 / np.where(eigenvalues == 0, EPS**2, eigenvalues).astype(complex)
+    return zeros

@@ -13,9 +13,9 @@ from functools import cache
 import numpy as np
 
 from .._typing import Array
-from ..check.statuses.hidden import Hidden
 from ..linalg import exact
 from ..linalg.zeros import Equilibrated
+from ..zeros.to_rounding import HiddenToRounding
 from .channels import NONE, Held, Part, Survey
 from .modular import Modular, Within
 from .screen import BLUR, Screen
@@ -114,9 +114,9 @@ class RoundedAttacks:
         return len(system.cols) - len(system.live)
 
     def _judged_zeros(self, held: Held) -> Array:
-        hidden = Hidden(Part.within(held, self._S, self._n).of(self._S), self._n)
+        hidden = HiddenToRounding(self._system(held))
         zeros: Array = hidden.zeros * hidden.system.unit + 0j
-        self.doubtful |= hidden.doubtful
+        self.doubtful |= bool(hidden.doubt)
         return zeros
 
     def _holds(self, held: Held, s: complex) -> bool:

@@ -202,6 +202,7 @@ def test_a_mode_beside_a_multiple_zero_is_not_taken_for_one():
         assert counts(S, 7) == (6, 6)
 
 
+@pytest.mark.filterwarnings("ignore:This answer rests on entries")  # 1 / big beside big
 @pytest.mark.parametrize("big", [1e-75, 1e-10, 10, 1e25, 1e75])
 @pytest.mark.parametrize("copies", [1, 4])
 def test_data_at_the_ends_of_the_floating_point_range(big, copies):

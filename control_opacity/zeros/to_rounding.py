@@ -1,0 +1,204 @@
+"""What a system hides once each entry may change within its accuracy.
+
+That is what it hides exactly, less the far zeros that only rounding errors bring in from infinity, and plus the
+guesses of floating point that hold entry by entry.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from .._typing import Array
+from ..linalg.noise import is_dyadic
+from ..linalg.stacks import GENERIC_POINT
+from ..linalg.zeros import Equilibrated, pair, subspace_tolerance
+from .as_given import EXACT_STATES, UNSETTLED, HiddenAsGiven
+from .hidden import Hidden, embedded, guessed_basis
+from .refine import confirmed, is_refuted, zero_near
+
+UNROUNDED = (
+    "This answer holds only to rounding: a residual at that level was taken for zero, but the entries are short "
+    "numbers that show no sign of rounding. is_opaque(tol=0) and its kin give the answer of exact arithmetic."
+)
+
+PARTLY_EXACT = (
+    "The data as given have {} of these zeros exactly, and the other {} only to rounding. Pass tol=0 for the first "
+    "alone, or tol=1e-12 to accept both."
+)
+
+UNEXAMINED = (
+    "This answer holds only to rounding: {} modes reach the outputs more weakly than that, too many to examine one by "
+    "one. Pass tol=0 for the answer of exact arithmetic, or tol=1e-12 to count them all as hidden."
+)
+
+
+class HiddenToRounding(Hidden):
+    """The zeros and the subspace of a plant within the accuracy of each entry.
+
+    `known` is a zero that has been verified already. It counts even if floating point cannot find it again.
+
+    Attributes
+    ----------
+    as_given : HiddenAsGiven
+        What the same data hide exactly.
+    """
+
+    def __init__(self, system: Equilibrated, exact_states: int = EXACT_STATES, known: complex | None = None) -> None:
+        super().__init__(system)
+        self.as_given = HiddenAsGiven(system, exact_states)
+        self._reduced = self.as_given.reduced
+        self._known = known
+
+    @cached_property
+    def opaque(self) -> bool:
+        """Whether the subspace is non-trivial."""
+        if not self._unrounded and (self._known is not None or self._least_guess_holds()):
+            self.used_rounding = True
+            return True  # which spares the exact count
+        return self.everywhere or bool(len(self._exact_zeros) or len(self.zeros))
+
+    def _least_guess_holds(self) -> bool:
+        if not self._reduced.n or self._reduced.everywhere:
+            return False
+        guesses = self._reduced.structure.zeros
+        if not len(guesses):
+            return False
+        least = guesses[abs(guesses).argmin()]
+        if abs(least) > 1 or is_refuted(self._reduced, least):  # a far one may be an artefact
+            return False
+        return zero_near(self._reduced, least) is not None
+
+    @cached_property
+    def everywhere(self) -> bool:
+        """Whether every s has a kernel vector that moves the state."""
+        rows, columns = self._reduced.S.shape
+        if not self._reduced.n:
+            return False
+        if columns > rows or self.as_given.everywhere:
+            return True
+        if not (self._reduced.everywhere and zero_near(self._reduced, GENERIC_POINT / 3, None)):
+            return False
+        self.used_rounding = True
+        if self._unrounded and not self._counted.everywhere:
+            self.doubt = UNROUNDED
+        return True
+
+    @cached_property
+    def zeros(self) -> Array:
+        """The finite zeros, with multiplicity."""
+        if self.everywhere and not self.as_given.everywhere:
+            return self._reduced.structure.zeros
+        zeros = np.sort(np.append(self._exact_zeros, self._further_zeros()))
+        if self._known is not None and not (len(zeros) or self.everywhere):
+            zeros = np.unique([self._known, self._known.conjugate()])
+        if not len(zeros) == len(self._exact_zeros) == self.as_given.count:
+            self.used_rounding = True
+        self.doubt = self.doubt or self.as_given.doubt
+        if self.system.computed and self.as_given.complete and 0 < len(self._exact_zeros) < len(zeros):
+            self.doubt = PARTLY_EXACT.format(len(self._exact_zeros), len(zeros) - len(self._exact_zeros))
+        if self._unrounded and len(zeros) > self.as_given.count and len(zeros) > self._counted.count:
+            self.doubt = UNROUNDED
+        return zeros
+
+    @cached_property
+    def _exact_zeros(self) -> Array:
+        """The zeros of the data as given, but for those that rounding has brought in from infinity."""
+        zeros = self.as_given.zeros
+        return zeros if self._unrounded else zeros[~self.as_given.are_artefacts(zeros)]
+
+    def _further_zeros(self) -> Array:
+        """Return the guesses that hold, beyond those that stand for exact zeros."""
+        system = self._reduced
+        nothing = np.zeros(0, complex)
+        if not system.n:
+            return nothing
+        guesses = system.structure.zeros
+        if len(guesses) <= len(self._exact_zeros):
+            return nothing
+        further = np.delete(guesses, pair(self._exact_zeros, guesses))
+        further = np.where(np.isin(further.conj(), further), further, further.real)
+        if system.invertible and not self.as_given.complete:  # the ranks alone fix their number
+            return further
+        if system.invertible and len(guesses) <= self.as_given.count:  # these were found to be artefacts
+            return nothing
+
+        unit = 1.0
+        if self.everywhere:  # a zero then shows in the left kernel alone
+            system = Equilibrated(system.S.T, system.n, computed=system.computed)
+            unit = system.unit
+            if system.everywhere:
+                return nothing
+        found, unexamined = confirmed(system, further / unit, guesses / unit)
+        if len(unexamined):
+            self.doubt = UNEXAMINED.format(len(unexamined))
+            if len(found) + len(unexamined) == len(further) and len(found) > 2:  # none has failed
+                return further
+        return found * unit
+
+    @property
+    def _is_as_given(self) -> bool:
+        """Whether rounding has neither added a hidden motion nor removed one."""
+        if self.everywhere:
+            return self.as_given.everywhere and self._is_as_wide_as_given()
+        return len(self.zeros) == len(self._exact_zeros) == self.as_given.count
+
+    def _is_as_wide_as_given(self) -> bool:
+        return self._unrounded or guessed_basis(self._reduced).shape[1] <= self.as_given.dimension
+
+    @cached_property
+    def basis(self) -> Array:
+        """An orthonormal basis of the subspace."""
+        n = self.system.n
+        if not (self.everywhere or len(self.zeros)):
+            return np.zeros((n, 0))
+        if self._is_as_given:
+            basis = self.as_given.basis
+            self.doubt = self.doubt or self.as_given.doubt
+            return basis
+        self.used_rounding = True
+        guess = guessed_basis(self._reduced)
+        if self.everywhere or guess.shape[1] == len(self.zeros):
+            return embedded(guess, self._reduced, n)
+        return self._basis_zero_by_zero()
+
+    def _basis_zero_by_zero(self) -> Array:
+        """Put the subspace together where floating point has proposed too many modes, or too few."""
+        part = self._reduced
+        zeros = self.zeros
+        columns = []
+        if 0 < len(self._exact_zeros) == self.as_given.count:
+            columns.append(self.as_given.basis)
+            zeros = np.delete(zeros, pair(self._exact_zeros, zeros))
+        for s in zeros[zeros.imag >= 0]:
+            x = part.kernel_vector(s)[: part.n]
+            columns.append(embedded(np.column_stack([x.real, x.imag]) / abs(x).max(), part, self.system.n))
+        U, sigma, _ = np.linalg.svd(np.hstack(columns), full_matrices=False)
+        if (sigma > subspace_tolerance(part.tol)).sum() < len(self.zeros):
+            self.doubt = UNSETTLED
+        return U[:, : len(self.zeros)]
+
+    @cached_property
+    def moved(self) -> Array:
+        """For each state, whether the subspace holds a vector in which it is not zero."""
+        moved: Array = np.linalg.norm(self.basis, axis=1) > subspace_tolerance(self.system.tol)
+        if self.basis.size and self.basis.shape[1] >= self.as_given.dimension:
+            moved |= self.as_given.moved
+        return moved
+
+    @property
+    def parts(self) -> list[Equilibrated]:
+        """Restrictions of the system in which to look for a kernel vector, the smallest first."""
+        core = self.as_given.core
+        return [core, self._reduced] if 0 < core.n < self._reduced.n else [self._reduced]
+
+    @cached_property
+    def _unrounded(self) -> bool:
+        """Whether the data show no sign of rounding, so that what holds only to rounding is not what they meant."""
+        return not self.system.computed and bool(is_dyadic(self.system.S).all())
+
+    @cached_property
+    def _counted(self) -> HiddenAsGiven:
+        """What the data hide exactly, counted at any size that can be afforded."""
+        return self.as_given if self.as_given.complete else HiddenAsGiven(self.system)
