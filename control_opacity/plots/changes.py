@@ -55,8 +55,8 @@ def draw_change(ax: Axes, change: Change) -> list[Line2D]:
 
 def heat_map(ax: Axes, plant: Plant, delta: Array, percent: bool) -> list[Line2D]:
     """Draw the change of the system matrix, and return the lines between its blocks."""
-    rows = _shown(delta.any(1))
-    columns = _shown(delta.any(0))
+    rows = _shown(np.any(delta, axis=1))
+    columns = _shown(np.any(delta, axis=0))
     steps = -delta[np.ix_(rows, columns)]
     values = steps
     if percent:

@@ -22,9 +22,15 @@ from .axes import BESIDE, control_style, new_axes
 TOP = 0.98
 
 #: The scale spans at least and at most these ratios, so that a plateau shows no rounding noise and a zero has a place.
-NARROWEST, WIDEST = 1.5, 1e6
+NARROWEST = 1.5
+WIDEST = 1e6
 
-LEVELS, EDGE_POINTS, TITLE_WIDTH = 20, 721, 64
+#: A window whose sides differ by more than this ratio would be a sliver if both had one scale.
+SLIMMEST = 5
+
+LEVELS = 20
+EDGE_POINTS = 721
+TITLE_WIDTH = 64
 FIGURE_SIZE = (8.5, 7)
 PANELS: dict[str, Any] = {"rows": 2, "sharex": True, "height_ratios": (3, 1)}
 SOLID: dict[str, Any] = {"subplot_kw": {"projection": "3d"}}
@@ -84,16 +90,30 @@ def plot_map(chart: Chart, ax: Any, kind: str) -> ct.ControlPlot:
                 if flat
                 else "ax must be one three-dimensional axes, as from plt.figure().add_subplot(projection='3d')"
             )
-        lines, scale = np.empty((len(axes), 1), object), _scale(chart)
-        lines[0, 0], patches = (_contours if flat else _surface)(axes[0], chart, scale)
+        lines = np.empty((len(axes), 1), object)
+        scale = _scale(chart)
         if flat:
+            lines[0, 0], patches = _contours(axes[0], chart, scale)
             lines[1, 0] = _real_axis(axes[1], chart, scale)
+            if chart.plant.dt:
+                _make_circles_round(axes[0], axes[1], chart)
+        else:
+            lines[0, 0], patches = _surface(axes[0], chart, scale)
         title = chart.description[0].upper() + chart.description[1:]
         axes[0].set_title(textwrap.fill(title, TITLE_WIDTH))
         named = {line.get_label(): line for line in lines[0, 0]}
         place = BESIDE if flat else {"loc": "upper left"}
         legend = axes[0].legend(handles=[*named.values(), *patches], frameon=False, **place)
     return ct.ControlPlot(lines, axes[:, None], legend=legend)
+
+
+def _make_circles_round(plane: Axes, real_axis: Axes, chart: Chart) -> None:
+    """Give both axes of the plane one scale. The panel for the real axis shrinks with it, and so stays as wide."""
+    shape = np.ptp(chart.imag) / np.ptp(chart.real)
+    if 1 / SLIMMEST <= shape <= SLIMMEST:
+        heights = [panel.get_position(original=True).height for panel in (plane, real_axis)]
+        plane.set_aspect("equal", adjustable="box")
+        real_axis.set_box_aspect(shape * heights[1] / heights[0])
 
 
 def _scale(chart: Chart) -> tuple[float, float]:
@@ -127,7 +147,8 @@ def _ticks(scale: tuple[float, float]) -> tuple[Array, list[str]]:
 
 def _visible(chart: Chart, points: Array) -> Array:
     """Tell which points lie in the window."""
-    x, y = chart.real, chart.imag
+    x = chart.real
+    y = chart.imag
     return (points.real >= x[0]) & (points.real <= x[-1]) & (points.imag >= y[0]) & (points.imag <= y[-1])
 
 
@@ -135,7 +156,7 @@ def _optimum(chart: Chart) -> tuple[Array, str]:
     """Return the optimum and its conjugate, where they lie in the window, and their label."""
     result = chart.optimum
     if result.zero is None:
-        infimum = f" (infimum {result.distance:.4g})" * (result.status == "unattained")
+        infimum = f" (infimum {result.distance:.4g})" if result.status == "unattained" else ""
         return np.zeros(0, complex), f"no optimum:\n{result.status.replace('_', ' ')}{infimum}"
     points = np.unique([result.zero, result.zero.conjugate()])
     points = points[_visible(chart, points)]
@@ -153,7 +174,8 @@ def _edge(chart: Chart, boundary: Boundary) -> Array:
 
 def _marks(chart: Chart) -> list[Mark]:
     """Return what is marked on the plane, with NaN for the points outside the window."""
-    plant, region = chart.plant, chart.region
+    plant = chart.plant
+    region = chart.region
     outlines = []
     if region.point is not None:
         outlines.append((np.array([region.point]), "region", REGION | {"marker": "o", "linestyle": "none"}))
@@ -164,7 +186,7 @@ def _marks(chart: Chart) -> list[Mark]:
         outlines.append((_edge(chart, stability_boundary(plant.dt)), "stability boundary", STABILITY))
     poles = np.linalg.eigvals(plant.block("A")) + 0j
     shown = _visible(chart, poles).sum()
-    outlines.append((poles, "poles" + f" ({shown} of {len(poles)})" * int(shown < len(poles)), POLE))
+    outlines.append((poles, f"poles ({shown} of {len(poles)})" if shown < len(poles) else "poles", POLE))
 
     marks: list[Mark] = [(s, 0, label, style) for s, label, style in outlines]
     if len(chart.dip_points):
@@ -192,7 +214,10 @@ def _is_exact(chart: Chart) -> bool:
 def _contours(ax: Axes, chart: Chart, scale: tuple[float, float]) -> tuple[list[Line2D], list[Patch]]:
     """Draw the plane, and return its lines and what its fills mean."""
     rows = _off_axis(chart)
-    x, y, values, patches = chart.real, chart.imag[rows], chart.values[rows], []
+    x = chart.real
+    y = chart.imag[rows]
+    values = chart.values[rows]
+    patches = []
 
     def fill(where: Array, label: str, color: Any, hatch: str | None = None) -> None:
         if where.any():
@@ -202,7 +227,8 @@ def _contours(ax: Axes, chart: Chart, scale: tuple[float, float]) -> tuple[list[
     fill(np.isinf(values), "infeasible", INFEASIBLE)
     fill(np.isnan(values), "not known", "none", "xx")
     if np.isfinite(values).any():
-        heights, levels = _heights(values, scale), np.linspace(np.log10(scale[0]), np.log10(scale[1]), LEVELS + 1)
+        heights = _heights(values, scale)
+        levels = np.linspace(np.log10(scale[0]), np.log10(scale[1]), LEVELS + 1)
         filled = ax.contourf(x, y, heights, levels, extend="both")
         bar = ax.figure.colorbar(filled, cax=ax.inset_axes((1.04, 0, 0.035, 0.55)), label=_value_name(_is_exact(chart)))
         positions, labels = _ticks(scale)
@@ -218,19 +244,22 @@ def _contours(ax: Axes, chart: Chart, scale: tuple[float, float]) -> tuple[list[
 
 def _real_axis(ax: Axes, chart: Chart, scale: tuple[float, float]) -> list[Line2D]:
     """Draw the values on the real axis, and return the lines."""
-    x, values = chart.axis_points, np.where(np.isin(chart.axis_points, chart.dip_points), np.nan, chart.axis_values)
+    x = chart.axis_points
+    values = np.where(np.isin(chart.axis_points, chart.dip_points), np.nan, chart.axis_values)
     positive = values[np.isfinite(values) & (values > 0)]
-    low, high = scale[0], max(scale[1], np.quantile(positive, TOP) if len(positive) else 0)
+    low = scale[0]
+    high = max(scale[1], np.quantile(positive, TOP) if len(positive) else 0)
     lines = ax.plot(x, np.where(np.isfinite(values), np.maximum(values, low), np.nan), color="C0")
     band: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "linewidth": 0}
     ax.fill_between(x, 0, 1, where=list(np.isinf(chart.axis_values)), color=INFEASIBLE, **band)
     for s, value, _, style in _marks(chart):
-        if style in (DIP, OPTIMUM) and (real := np.isfinite(s) & (s.imag == 0)).any():
+        real = np.isfinite(s) & (s.imag == 0)
+        if style in (DIP, OPTIMUM) and real.any():
             heights = np.maximum(np.broadcast_to(value, s.shape)[real], low)
             lines += ax.plot(s.real[real], heights, **style)
             high = max(high, heights.max())
-    if (dt := chart.plant.dt) is not None:
-        lines += [ax.axvline(place, **STABILITY) for place in stability_boundary(dt).crossings()]
+    if chart.plant.dt is not None:
+        lines += [ax.axvline(place, **STABILITY) for place in stability_boundary(chart.plant.dt).crossings()]
     lines += [ax.axvline(place.real, zorder=1, **REGION) for place in chart.region.corners if not place.imag]
     room = (high / low) ** 0.1
     ax.set(yscale="log", xlim=chart.real[[0, -1]], ylim=(low / room, high * room), xlabel="Real")
@@ -248,7 +277,9 @@ def _surface(ax: Any, chart: Chart, scale: tuple[float, float]) -> tuple[list[Li
     """Draw the surface over a floor that bears the marks, and return the lines and what the floor's fill means."""
     rows = _off_axis(chart)
     x, y = np.meshgrid(chart.real, chart.imag[rows])
-    values, (low, high), patches = chart.values[rows], np.log10(scale), []
+    values = chart.values[rows]
+    low, high = np.log10(scale)
+    patches = []
     floor = low - 0.3 * (high - low)
     ax.computed_zorder = False
     if np.isinf(values).any():

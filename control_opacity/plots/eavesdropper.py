@@ -23,9 +23,12 @@ NARROWEST = 10.0
 FEW_DECADES = 100.0
 
 #: A curve that gets further than this ratio from its start runs away, and is followed only as far as the second.
-RUNAWAY, FOLLOWED = 1e8, 1e3
+RUNAWAY = 1e8
+FOLLOWED = 1e3
 
-WIDTH, PANEL_HEIGHT, MARGINS = 7.5, 1.5, 1.2
+WIDTH = 7.5
+PANEL_HEIGHT = 1.5
+MARGINS = 1.2
 
 #: The errors bear this mark, by which a later plot into the same axes finds them.
 ERROR = "eavesdropper error"
@@ -41,14 +44,16 @@ def plot_eavesdropper(
     count = len(names)
     with control_style():
         if ax is None:
-            part = f" ({count} of {states} states)" * (count < states)
+            part = f" ({count} of {states} states)" if count < states else ""
             size = WIDTH, MARGINS + PANEL_HEIGHT * count
             ax = new_axes(size, count, title=f"Standard deviation of the eavesdropper's error{part}", sharex=True)
         wanted = f"one matplotlib axes, or one for each of the {count} states shown, as from plt.subplots({count})"
         axes = checked_axes(ax, 1 if np.size(ax) == 1 else count, wanted)
-        lines, legends = np.empty((len(axes), 1), object), np.empty((len(axes), 1), object)
+        lines = np.empty((len(axes), 1), object)
+        legends = np.empty((len(axes), 1), object)
         for row, (panel, shown) in enumerate(zip(axes, np.array_split(np.arange(count), len(axes)))):
-            alone, lines[row, 0] = len(shown) == 1, []
+            alone = len(shown) == 1
+            lines[row, 0] = []
             for state in shown:
                 text = label if alone else f"{label}: {names[state]}"
                 lines[row, 0] += _draw(panel, time, error[state], prior[state], text)
@@ -75,7 +80,8 @@ def _draw(ax: Axes, time: Array, error: Array, prior: Array, label: str) -> list
     ax.set_yscale("log", nonpositive="mask")
     ax.yaxis.set_minor_formatter("")
     ax.autoscale_view()
-    if (view := ax.get_ylim())[1] < FEW_DECADES * view[0]:
+    bottom, top = ax.get_ylim()
+    if top < FEW_DECADES * bottom:
         ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         ax.yaxis.set_major_formatter("{x:g}")
     if not error.any():
@@ -86,7 +92,8 @@ def _draw(ax: Axes, time: Array, error: Array, prior: Array, label: str) -> list
 def _span(error: Array, prior: Array) -> tuple[float, float]:
     """Return the least and the greatest value to show."""
     ends = [end for curve in (error, prior) for end in _ends(curve[curve > 0])] or [1.0]
-    low, high = min(ends), max(ends)
+    low = min(ends)
+    high = max(ends)
     room = max(NARROWEST * low / high, 1) ** 0.5
     return low / room, high * room
 
@@ -94,5 +101,7 @@ def _span(error: Array, prior: Array) -> tuple[float, float]:
 def _ends(values: Array) -> list[float]:
     if not len(values) or values[0] == np.inf:
         return []
-    start, low, high = float(values[0]), float(values.min()), float(values.max())
+    start = float(values[0])
+    low = float(values.min())
+    high = float(values.max())
     return [low if low > start / RUNAWAY else start / FOLLOWED, high if high < start * RUNAWAY else start * FOLLOWED]

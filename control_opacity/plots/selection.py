@@ -16,7 +16,8 @@ from .axes import checked_axes, control_style, new_axes, note_style
 WIDE = 30
 
 #: As many budgets as have room for names, and as many changes as are named at each.
-MOST_NAMED, MOST_CHANGES = 10, 4
+MOST_NAMED = 10
+MOST_CHANGES = 4
 
 FIGURE_SIZE = (8, 5)
 
@@ -46,7 +47,8 @@ def plot_selection(
         axes = checked_axes(
             new_axes(FIGURE_SIZE) if ax is None else ax, 1, "one matplotlib axes, as from plt.subplots()"
         )
-        ax, lines = axes[0], np.empty((1, 1), object)
+        ax = axes[0]
+        lines = np.empty((1, 1), object)
         lines[0, 0] = _curves(ax, budgets, whole)
         _notes(ax, budgets)
         shown = np.array([budget.distance for budget in budgets if budget.distance < np.inf])
@@ -69,14 +71,17 @@ def _curves(ax: Axes, budgets: list[Budget], whole: Budget) -> list[Line2D]:
     counts = [count for count, distance in enumerate(distances) if count and distance < np.inf]
     lines = ax.plot(counts, distances[counts], color="C0", linewidth=1)
     for standing, (label, fill) in STANDINGS.items():
-        if these := [count for count in counts if budgets[count].standing == standing]:
+        these = [count for count in counts if budgets[count].standing == standing]
+        if these:
             lines += ax.plot(these, distances[these], "oC0", markersize=9, fillstyle=fill, label=label)
-    if these := [
-        count for count in counts if budgets[count].standing != "proved" and bounds[count] > whole.lower_bound
-    ]:
-        lines += ax.plot(these, bounds[these], "_C1", markersize=14, label="lower bound")
+    unproved = [count for count in counts if budgets[count].standing != "proved"]
+    bounded = [count for count in unproved if bounds[count] > whole.lower_bound]
+    if bounded:
+        lines += ax.plot(bounded, bounds[bounded], "_C1", markersize=14, label="lower bound")
     if whole.distance < np.inf:
-        label = f"all candidates free, {whole.distance:.4g}" + " (unattained)" * (whole.status == "unattained")
+        label = f"all candidates free, {whole.distance:.4g}"
+        if whole.status == "unattained":
+            label += " (unattained)"
         lines.append(ax.axhline(whole.distance, color="0.4", linestyle="--", linewidth=1, label=label))
     return lines
 
@@ -90,12 +95,15 @@ def _notes(ax: Axes, budgets: list[Budget]) -> None:
             text = "infeasible" if impossible else "none found"
             ax.text(count, 0.5, text, transform=ax.get_xaxis_transform(), rotation=90, ha="center", va="center")
         elif len(budgets) <= MOST_NAMED + 1:
-            before, now = budgets[count - 1].entries, budget.entries
+            before = budgets[count - 1].entries
+            now = budget.entries
             changes = [f"+ {entry}" for entry in now if entry not in before]
             changes += [f"\N{MINUS SIGN} {entry}" for entry in before if entry not in now]
             if len(changes) > MOST_CHANGES:
                 changes[MOST_CHANGES - 1 :] = [f"{len(changes) - MOST_CHANGES + 1} more changes"]
-            text = "\n".join(changes + ["(unattained)"] * (budget.status == "unattained"))
+            if budget.status == "unattained":
+                changes.append("(unattained)")
+            text = "\n".join(changes)
             style: dict[str, Any] = {"ha": "center", "va": "bottom"} | note_style()
             box = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1}
             ax.annotate(text, (count, budget.distance), (0, 9), textcoords="offset points", bbox=box, **style)

@@ -96,7 +96,7 @@ class Question:
             return theta.copy()
         if self.costs == "entries":
             return self.layout.parameters(self.oriented(self.structure.matrix(theta)))
-        return self.layout.parameters(self.layout.structure.E.T @ self.delta(theta) @ self.layout.structure.G.T)
+        return self.layout.parameters(self.layout.structure.picked(self.delta(theta)))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

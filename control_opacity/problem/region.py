@@ -135,8 +135,10 @@ class Region:
         points = [complex(x) for boundary in self.boundaries for x in boundary.crossings()]
         for pair in combinations(self.boundaries, 2):
             (a, b, c), (d, e, f) = (boundary.expanded() for boundary in pair)
-            if determinant := a * e - b * d:  # both edges are linear in |s|^2 and Re s
-                square, x = (b * f - c * e) / determinant, (c * d - a * f) / determinant
+            determinant = a * e - b * d  # both edges are linear in |s|^2 and Re s
+            if determinant:
+                square = (b * f - c * e) / determinant
+                x = (c * d - a * f) / determinant
                 points.append(complex(x, np.sqrt(max(square - x * x, 0.0))))
         found = np.array(points, complex)
         return found[self.contains(found)]

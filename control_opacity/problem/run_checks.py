@@ -99,8 +99,7 @@ def _without_coarse_rounding(time: Array, dtype: np.dtype[Any], dt: float | bool
     """Return the even grid of which times in single or half precision are the rounding, or else the times."""
     if dtype not in (np.float32, np.float16):
         return time
-    is_sampled = bool(dt) and dt is not True
-    step = dt if is_sampled else (time[-1] - time[0]) / (len(time) - 1)
+    step = dt if dt and dt is not True else (time[-1] - time[0]) / (len(time) - 1)
     even = time[0] + step * np.arange(len(time))
     rounding = 4 * float(np.finfo(dtype).eps) * abs(time).max()
     return even if abs(time - even).max() <= min(rounding, step / 4) else time

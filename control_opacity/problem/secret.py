@@ -39,8 +39,7 @@ class Secret:
     @property
     def states(self) -> Array:
         """For each state, whether its own direction lies in the secret."""
-        within: Array = ~self.outside.any(0)
-        return within
+        return ~np.any(self.outside, axis=0)
 
     def share_of(self, x: Array) -> Array:
         """Return how much of each state direction lies in the secret."""

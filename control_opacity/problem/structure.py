@@ -6,8 +6,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from .._typing import Array
+
+#: From so many entries on, a factor that only picks and scales is applied as a sparse matrix, which is faster.
+SPARSE_FROM = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +60,7 @@ class Structure:
     @property
     def entries(self) -> Array:
         """Which entries of the system matrix some entry of X reaches."""
-        reached: Array = abs(np.sign(self.E)) @ self.pattern @ abs(np.sign(self.G)) > 0
-        return reached
+        return product(abs(np.sign(self.E)), self.pattern.astype(float), abs(np.sign(self.G))) > 0
 
     @property
     def gauge(self) -> Structure:
@@ -99,7 +102,11 @@ class Structure:
 
     def delta(self, theta: Array) -> Array:
         """Return the change of the system matrix, ``E @ X @ G``."""
-        return self.E @ self.matrix(theta) @ self.G
+        return product(self.E, self.matrix(theta), self.G)
+
+    def picked(self, M: Array) -> Array:
+        """Return ``E.T @ M @ G.T``. For a mask of entries, that is the part of M in the place of X."""
+        return product(self.E.T, M, self.G.T)
 
     def rectangle(self) -> Structure:
         """Return the bounding rectangle: the same E and G, with all of X free."""
@@ -118,6 +125,19 @@ class Structure:
             return replace(self, basis=self.basis[kept])
         pattern = np.zeros_like(self.pattern)
         pattern.flat[np.flatnonzero(self.pattern)[kept]] = True
-        rows, columns = pattern.any(1), pattern.any(0)
+        rows = pattern.any(1)
+        columns = pattern.any(0)
         weights = None if self.weights is None else self.weights[rows][:, columns]
         return replace(self, E=self.E[:, rows], G=self.G[columns], pattern=pattern[rows][:, columns], weights=weights)
+
+
+def product(E: Array, X: Array, G: Array) -> Array:
+    """Return ``E @ X @ G``. The large E and G of a mask of entries cost no cubic work."""
+    if X.ndim == 2 and E.size + G.size >= SPARSE_FROM and _only_picks(E) and _only_picks(G):
+        return np.ascontiguousarray(csr_array(E) @ X @ csr_array(G))
+    whole: Array = E @ X @ G
+    return whole
+
+
+def _only_picks(factor: Array) -> bool:
+    return bool(np.count_nonzero(factor) <= max(factor.shape))

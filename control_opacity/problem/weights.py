@@ -62,7 +62,7 @@ def _block(value: Any, entries: Array, name: str, hint: str) -> Array:
 
 def weighted(structure: Structure, W: Array, norm: Norm) -> Structure:
     """Return a structure of entries, or of tied entries, whose gauge is divided by the weights W."""
-    weights = structure.E.T @ W @ structure.G.T * structure.pattern
+    weights = structure.picked(W) * structure.pattern
     factors = _outer_factors(weights) if structure.basis is None and norm != "max" else None
     if factors is None:
         return replace(structure, weights=weights)

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from .._typing import Array
 from ..linalg.stacks import independent_columns
 from ..linalg.zeros import Equilibrated
@@ -199,7 +201,8 @@ def _infeasible(problem: Problem, verdict: Verdict, words: _Words) -> Iterator[s
     if problem.secret is not None:
         other_cures += ", or lower the share"
 
-    sensors = ~problem.structure.E[problem.n :].any(1) & ~problem.S[problem.n :, problem.n :].any(1)
+    n = problem.n
+    sensors = ~np.any(problem.structure.E[n:], axis=1) & ~np.any(problem.S[n:, n:], axis=1)
     if problem.model is None and _reveal_the_state(problem, sensors):
         part = words.C if sensors.all() else f"A set of {words.row}s of {words.C}"
         yield (
