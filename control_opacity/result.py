@@ -33,7 +33,8 @@ class OpacityResult(Locked):
     """The distance of a plant from opacity, how sure it is, and the perturbation that reaches it.
 
     With ``S = [[A, B], [C, D]]``, the perturbed plant is ``S - delta``, and
-    ``(S - delta) @ [x; u] = [s x; 0]`` for the zero s and the directions x and u.
+    ``(S - delta) @ [x; u] = [s x; 0]`` for the zero s and the directions x and u, in all rows but
+    those of the unseen outputs.
     A result is frozen and can be pickled. ``float(result)`` is the distance, and
     ``print(result)`` lists the changed entries by label.
 
@@ -60,7 +61,7 @@ class OpacityResult(Locked):
     zero : complex or None
         The invariant zero s of the perturbed plant.
     state_direction, input_direction : ndarray or None
-        The vectors x, which is not zero, and u. With `dual`, they are those of
+        The vectors x, which is not zero, and u, which is 0 at a known input. With `dual`, they are those of
         the transposed plant.
     norm : 2, "fro" or "max"
         The norm that was minimised. For `Parameters` the first two are the same, and this is "fro".
@@ -145,7 +146,9 @@ class OpacityResult(Locked):
 
         It does if `zero` lies in the closed stable region, or if the state is hidden with no input at all.
         """
-        plant, x, u = self._perturbed, self.state_direction, self.input_direction
+        plant = self._perturbed
+        x = self.state_direction
+        u = self.input_direction
         if plant is None or plant.dt is None or self.zero is None or x is None or u is None:
             return None
         return input_is_bounded(plant.S.T if self.dual else plant.S, plant.dt, self.zero, x, u)
@@ -226,7 +229,9 @@ class OpacityResult(Locked):
         array([[0.    , 0.    , 0.    ],
                [1.    , 0.3679, 0.1353]])
         """
-        plant, x, u = self._perturbed, self.state_direction, self.input_direction
+        plant = self._perturbed
+        x = self.state_direction
+        u = self.input_direction
         if plant is None or self.zero is None or x is None or u is None:
             raise ValueError(f"there is no opaque system to simulate. {self.message}")
         if self.dual:

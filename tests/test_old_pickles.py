@@ -1,4 +1,4 @@
-"""What a release has pickled still loads whole. `pickles/make.py` wrote the file."""
+"""What a release has pickled still loads whole. `pickles/make.py` wrote the files."""
 
 import pickle
 from pathlib import Path
@@ -22,15 +22,42 @@ KINDS = {
 }
 
 
-@pytest.fixture(scope="module")
-def stored():
-    return pickle.loads((Path(__file__).parent / "pickles" / "d9bdd04.pickle").read_bytes())
+LATER_KINDS = {
+    **dict.fromkeys(["values", "relative", "every s"], co.OpacityResult),
+    "names": co.EntrySelection,
+    "eavesdropper": co.EavesdropperResponse,
+}
+
+
+def load(release):
+    return pickle.loads((Path(__file__).parent / "pickles" / f"{release}.pickle").read_bytes())
+
+
+@pytest.fixture(scope="module", params=["d9bdd04", "d544ccf"])
+def stored(request):
+    return load(request.param)
 
 
 @pytest.mark.parametrize("name", KINDS)
 def test_every_attribute_is_there_and_locked(stored, name):
-    thing, before = stored[name]
-    assert type(thing) is KINDS[name]
+    assert_whole(*stored[name], KINDS[name])
+
+
+@pytest.mark.parametrize("name", LATER_KINDS)
+def test_so_it_is_for_what_came_later(name):
+    assert_whole(*load("d544ccf")[name], LATER_KINDS[name])
+
+
+def test_old_results_give_the_new_report():
+    stored = {name: thing for name, (thing, _) in load("d544ccf").items()}
+    assert (stored["every s"].at_every_s, stored["solved"].at_every_s) == (True, False)
+    assert "b  3 -> 1.5  -50%" in str(stored["values"])
+    assert "opacity_distance(mask='ABCD', region='bandwidth')" in str(stored["unattained"])
+    assert stored["values"].plot(Figure().subplots(2)).axes.size == 2
+
+
+def assert_whole(thing, before, kind):
+    assert type(thing) is kind
     assert str(thing)
     for copy in (thing, pickle.loads(pickle.dumps(thing))):
         values = {key: getattr(copy, key) for key in dir(copy) if not key.startswith("_")}

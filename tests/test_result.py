@@ -7,12 +7,13 @@ from xml.etree import ElementTree
 import control as ct
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import control_opacity as co
 from control_opacity.text.changes import CHANGES_SHOWN
 
-from plants import OPTIMUM, THREE, A, B, C, D, cascade, labelled_plant, paper_plant, stacked
+from plants import OPTIMUM, THREE, A, B, C, D, cascade, labelled_plant, paper_plant, stacked, tanks
 
 
 @pytest.fixture(scope="module")
@@ -158,3 +159,58 @@ def test_a_result_without_a_system_prints_its_message():
 
 def test_a_zero_on_the_imaginary_axis_prints_without_rounding_noise(result):
     assert repr(dataclasses.replace(result, zero=-6e-31 + 4.5j)).endswith("zero=0+4.5j>")
+
+
+@pytest.mark.parametrize(
+    ("dt", "zero", "text"),
+    [
+        (0, -4, "fades to 1/e in 0.25 time units"),
+        (0, 0, "lasts: it neither fades nor grows"),
+        (0, 2, "lasts: it grows by the factor e in 0.5 time units"),
+        (True, -np.exp(-0.1), "fades to 1/e in 10 steps"),
+        (0.5, np.exp(-0.1), "fades to 1/e in 5 time units"),
+        (0.5, 0, "fades at once"),
+        (True, -1, "lasts: it neither fades nor grows"),
+    ],
+)
+def test_the_report_says_how_long_the_difference_lives_and_what_hides_for_longer(dt, zero, text):
+    report = str(ct.ss(-0.5, 1, 7, 1, dt).opacity_distance("C", region=zero))
+    assert text in report
+    assert "privacy_distance" in report
+
+
+@pytest.mark.parametrize(("sensor", "exposed"), [([0, 1, 0], True), ([0, 0, 0], False)])
+def test_the_report_names_a_secret_state_unless_some_mode_hides_it(sensor, exposed):
+    states = ["bedroom", "bath", "hall"]
+    sys = ct.ss(np.diag([-1, -2, -3]), np.zeros((3, 1)), [[1, 0, 1], sensor], 0, states=states)
+    result = sys.opacity_distance(("C", 0, 0), secret=["bedroom", "bath"], region=-1)
+    assert "holds 100%" in str(result)
+    assert ("still exposed  bath, which" in str(result)) == exposed
+    assert "bedroom," not in str(result).partition("Changed")[0]
+
+
+def test_a_plant_that_is_opaque_already_prints_no_table():
+    result = tanks(a=1, b=1).opacity_distance(co.Parameters(tanks, {"a": 1, "b": 1}))
+    assert (result.status, result.values) == ("already_opaque", {"a": 1, "b": 1})
+    assert "->" not in str(result)
+    assert "<th" not in result._repr_html_()
+
+
+def test_a_motion_at_every_s_is_reported_and_drawn_without_a_zero():
+    sys = ct.ss([[-1, 3], [0, -2]], [[1, 0], [0, 1]], np.eye(2), 0)
+    result = sys.opacity_distance(("A", 0, 1), unknown_inputs=1, unseen_outputs=1)
+    assert result.at_every_s is True
+    assert "any waveform" in str(result)
+    assert "  zero " not in str(result)
+    plot = result.plot(Figure().subplots(2))
+    legend = [text.get_text() for text in plot.axes[0, 1].get_legend().get_texts()]
+    assert [text for text in legend if "zero" in text or "every s" in text] == ["a hidden motion\nat every s"]
+    assert not plot.lines[0, 1][-1].get_xydata().size
+
+
+def test_at_every_s_needs_an_input_that_moves_the_state_unseen(result):
+    dead_input = cascade().opacity_distance(("A", 0, 1))
+    nearly_cut = ct.ss([[-1, 1e-9], [0, -2]], [[0], [1]], [[1, 0]], 0).opacity_distance("D", region=1)
+    no_system = ct.ss(A, B, np.eye(3), 0).opacity_distance("A")
+    assert [item.at_every_s for item in (result, dead_input, nearly_cut, no_system)] == [False] * 4
+    assert ct.ss(-1, [[1, 1]], 1, [[1, 0.5]]).opacity_distance().at_every_s

@@ -112,7 +112,8 @@ class Affine:
         PARAMETERS.check(q * r)
         TIED_NUMBERS.check(sum(E.nnz * G.nnz for E, G in factors))
         products = [scipy.sparse.kron(E.T, G, "csr") for E, G in factors]  # row by row, vec(E X G) = vec(X) (E' kron G)
-        total, sizes = sum(products[1:], products[0]), sum(map(abs, products[1:]), abs(products[0]))
+        total = sum(products[1:], products[0])
+        sizes = sum(map(abs, products[1:]), abs(products[0]))
         sparse_matrix(sizes, "the product of E and G")
         affine = cls.__new__(cls)
         affine._shape = rows, columns
@@ -158,7 +159,8 @@ def affine_layout(mask: Affine, deciding: Array, W: Array | None = None, rotate:
     used, owner = np.unique(generators.row, return_inverse=True)
     touched, entry = np.unique(generators.col, return_inverse=True)
     weights = np.ones(len(touched)) if W is None else W.flat[touched]
-    free, moving = np.zeros(shape, bool), weights > 0
+    moving = weights > 0
+    free = np.zeros(shape, bool)
     free.flat[touched] = moving
     if len(touched) and not moving.any():
         raise ValueError(_ALL_FIXED)
@@ -167,11 +169,13 @@ def affine_layout(mask: Affine, deciding: Array, W: Array | None = None, rotate:
     # `recover` maps the touched entries of delta to the coefficients of the matrices that are not zero.
     if len(owner) == len(used):  # each matrix is one entry, and nothing is tied however many there are
         shares = 1 / generators.data / np.bincount(entry)[entry]
-        recover, basis = scipy.sparse.csr_array((shares, (owner, entry)))[:, moving], None
+        recover = scipy.sparse.csr_array((shares, (owner, entry)))[:, moving]
+        basis = None
     else:
         TIED_PARAMETERS.check(len(used))
         TIED_NUMBERS.check(len(used) * entries.pattern.size)
-        rows, allowed = scipy.sparse.coo_array((generators.data, (owner, entry))).toarray(), np.eye(len(used))
+        rows = scipy.sparse.coo_array((generators.data, (owner, entry))).toarray()
+        allowed = np.eye(len(used))
         if not moving.all():
             allowed = _vanishing_on(rows, ~moving)
             rows = allowed @ rows[:, moving]
@@ -199,7 +203,8 @@ def affine_layout(mask: Affine, deciding: Array, W: Array | None = None, rotate:
 
 def _vanishing_on(rows: Array, fixed: Array) -> Array:
     """Return the combinations of the rows that are zero in the fixed columns, and not in all."""
-    sizes, idle = abs(rows).max(1), ~rows[:, fixed].any(1)
+    sizes = abs(rows).max(1)
+    idle = ~rows[:, fixed].any(1)
     others = scipy.linalg.null_space((rows / sizes[:, None])[~idle][:, fixed].T, CANCELLATION).T / sizes[~idle]
     allowed = np.vstack([np.eye(len(rows))[idle], others @ np.eye(len(rows))[~idle]])
     allowed = allowed[abs(allowed @ rows).max(1) > CANCELLATION * abs(allowed) @ sizes]
@@ -215,7 +220,8 @@ def _orthonormal(rows: Array, rescale: bool = True) -> tuple[Array, Array]:
     With `rescale`, a row counts however small it is.
     """
     sizes = abs(rows).max(1) if rescale else np.ones(len(rows))
-    basis, steps = rows / sizes[:, None], []
+    basis = rows / sizes[:, None]
+    steps = []
     for _ in range(2):  # the second pass restores the orthogonality that nearly dependent rows cost the first
         U, values, _ = np.linalg.svd(basis, full_matrices=False)
         rank = np.count_nonzero(values > CANCELLATION * values[0])

@@ -33,7 +33,8 @@ def entry_layout(free: Array) -> Layout:
     """Return the layout in which the true entries of `free` change independently."""
     rows, columns = support(free)
     pattern = free[rows][:, columns]
-    E, G = selection(free.shape[0], rows), selection(free.shape[1], columns).T
+    E = selection(free.shape[0], rows)
+    G = selection(free.shape[1], columns).T
     return Layout(Structure(E, G, pattern), lambda X: X[pattern])
 
 
@@ -103,7 +104,8 @@ class Structured(Locked):
     pattern: Array | None
 
     def __init__(self, E: Any, G: Any, pattern: Any = None) -> None:
-        E, G = read_only(real_matrix(E, "E", (-1, 1))), read_only(real_matrix(G, "G", (1, -1)))
+        E = read_only(real_matrix(E, "E", (-1, 1)))
+        G = read_only(real_matrix(G, "G", (1, -1)))
         if pattern is not None:
             pattern = read_only(flags(pattern, "pattern", (E.shape[1], len(G)), ", the columns of E by the rows of G"))
         vars(self).update(E=E, G=G, pattern=pattern)
@@ -111,7 +113,8 @@ class Structured(Locked):
 
 def structured_layout(mask: Structured, shape: tuple[int, ...]) -> Layout:
     """Return the layout of a `Structured` mask, without the rows and columns of X that do nothing."""
-    E, G = mask.E, mask.G
+    E = mask.E
+    G = mask.G
     if (len(E), G.shape[1]) != shape:
         raise ValueError(
             f"E has shape {E.shape} and G has shape {G.shape}, but [[A, B], [C, D]] has shape {shape}; "

@@ -234,3 +234,26 @@ def test_a_result_without_a_mode_of_its_system_says_so():
         ct.ss(-1, 1, [[1], [0]], [[0], [1]]).opacity_distance("A").masking_response()
     with pytest.raises(ValueError, match="dual=True"):
         paper_plant().opacity_distance(region=0.5, dual=True).masking_response()
+
+
+def test_the_default_plot_moves_under_a_plain_title_and_the_default_run_rests():
+    response = ct.ss(-1, 1, 2, 1).opacity_distance("C", region=-2).masking_response()
+    plot = response.plot()
+    (state, decoy_state), (output, decoy_output) = ([line.get_ydata() for line in row] for row in plot.lines[:2, 0])
+    assert plot.figure.get_suptitle() == "Two runs with the same outputs"
+    assert np.ptp(output) > 0.1
+    np.testing.assert_allclose(decoy_output, output, atol=1e-12)
+    np.testing.assert_allclose(decoy_state - state, response.decoy.x[0], atol=1e-12)
+    assert not response.secret.x.any()
+
+
+def test_the_runs_agree_at_known_inputs_and_may_differ_at_unseen_outputs():
+    sys = ct.ss(-1, [[1, 1]], [[1], [2]], [[0, 0], [3, 1]], outputs=["spare", "gauge"])
+    channels = {"unknown_inputs": 1, "unseen_outputs": "spare"}
+    result = sys.opacity_distance("C", region=-2, **channels)
+    for response in (result.masking_response(), result.system.masking_response(**channels)):
+        gap = abs(response.decoy.y - response.secret.y).max(1)
+        assert gap[1] < 1e-12 < 0.1 < gap[0]
+        assert response.masking_input.any(1).tolist() == [False, True]
+        legend = response.plot(Figure().subplots(3)).axes[1, 0].get_legend()
+        assert [text.get_text() for text in legend.get_texts()] == ["gauge"]

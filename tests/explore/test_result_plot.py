@@ -122,3 +122,14 @@ def test_poles_at_the_origin_do_not_magnify_their_rounding():
     Q = np.array([[0.6, 0.8], [-0.8, 0.6]])
     result = ct.ss(Q @ np.eye(2, k=1) @ Q.T, Q[:, 1:], Q[:, 1:].T, 0).opacity_distance()
     assert np.ptp(result.plot().axes[0, 1].get_xlim()) > 1
+
+
+def test_the_unit_circle_is_round_beside_a_far_zero_and_on_a_map():
+    far = ct.ss(0.5, 1, 1, 1, True).opacity_distance("C", region=900).plot()
+    chart = labelled_plant().distance_map("A", real=(-1, 1), imag=(-2, 2), points=4, certify=False).plot()
+    for ax in (far.axes[0, 1], chart.axes[0, 0]):
+        ax.figure.canvas.draw()
+        across, up = np.ptp(ax.transData.transform([(-1, -1), (1, 1)]), axis=0)
+        assert across == pytest.approx(up, rel=0.01)
+    plane, real_axis = (ax.get_position().width for ax in chart.axes[:, 0])
+    assert plane == pytest.approx(real_axis)

@@ -1,6 +1,6 @@
 """Write the pickle that `test_old_pickles.py` loads.
 
-``d9bdd04.pickle`` was written by this script with that commit's package on the path, under Python 3.11,
+Each file was written by this script with the package of the commit that names it on the path, under Python 3.11,
 control 0.10.2, NumPy 2.0.0 and SciPy 1.13.0. Use the oldest libraries, because newer ones read their pickles:
 
     PYTHONPATH=<checkout of the release> python tests/pickles/make.py tests/pickles/<release>.pickle
@@ -21,10 +21,29 @@ C = [[-1.23, 1.02, -0.66], [-0.26, 2.51, 1.13]]
 D = [[1.33], [-2.89]]
 
 
+def later_things():
+    """Return results with what d9bdd04 did not have: a secret, weights and named parameters."""
+    if not hasattr(co, "Parameters"):
+        return {}
+
+    def tanks(a, b):
+        return ct.ss([[-a, 0], [0, -b]], [[0], [0]], [[1, 1]], 0)
+
+    rates = co.Parameters(tanks, {"a": 1, "b": 3}, affine=True)
+    return {
+        "values": tanks(1, 3).opacity_distance(rates, norm="max", secret=0),
+        "relative": tanks(1, 3).opacity_distance("A", weights="relative", norm="max"),
+        "every s": ct.ss([[-1, 3], [0, -2]], [[0], [1]], [[1, 0]], 0).opacity_distance(("A", 0, 1)),
+        "names": tanks(1, 3).select_entries(1, rates),
+        "eavesdropper": tanks(1, 3).eavesdropper_response(np.linspace(0, 1, 4), 0.1),
+    }
+
+
 def things():
     plant = ct.ss(A, B, C, D, 0.5, states=["level", "flow", "heat"], name="tank")
     solved = plant.opacity_distance([("A", 0, 0), ("A", 0, 2), ("A", 2, 0)])
     return {
+        **later_things(),
         "solved": solved,
         "unattained": ct.ss(A, B, C, 0).opacity_distance("ABCD"),
         "infeasible": ct.ss(A, B, np.eye(3), 0).opacity_distance("A"),
