@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from fractions import Fraction
 from functools import cache, cached_property
+from itertools import compress
 from math import isqrt
 from typing import NamedTuple
 
@@ -68,7 +69,10 @@ class Modular:
 
     def _selector(self, kept: tuple[bool, ...]) -> Matrix:
         """Return the diagonal matrix that keeps these entries of a vector, and sets the others to 0."""
-        return self.field.matrix(np.diag(np.array(kept, int)).astype(object))
+        M = type(self.pencil)(len(kept), len(kept), self.field.prime)
+        for position in compress(range(len(kept)), kept):
+            M[position, position] = 1
+        return M
 
     def _random(self, rows: int) -> Matrix:
         """Return a random vector, which is the same for the same length."""

@@ -70,14 +70,23 @@ class TypedAttacks:
         within = Within(self.modular, held)
         if self._targets.perfect:
             return Survey(within.generic.used)
-        if self._targets.everything:
-            return within.survey(within.zeros)
-        one = self.modular.field.polynomial([1])
-        return within.survey(prod((factor for factor, roots in self._factored(within) if len(roots)), start=one))
+        anywhere = within.survey(within.zeros)
+        # Locating the zeros is dear. It can wait if all subsets are safe wherever the zeros lie.
+        if self._targets.everything or anywhere.essential == held:
+            return anywhere
+        return self._in_region(within)
 
     def use(self, held: Held, channel: int) -> bool:
         """Tell whether an attack within a set uses this channel."""
-        return channel in self.survey(held).suspects
+        survey = self.survey(held)
+        if survey.essential == held and not self._targets.everything:
+            survey = self._in_region(Within(self.modular, held))
+        return channel in survey.suspects
+
+    def _in_region(self, within: Within) -> Survey:
+        """Return just the channels that the attacks in the region use."""
+        one = self.modular.field.polynomial([1])
+        return within.survey(prod((factor for factor, roots in self._factored(within) if len(roots)), start=one))
 
     def at_every_s(self, held: Held, channel: int) -> bool:
         """Tell whether such an attack exists at every s."""
