@@ -3,8 +3,8 @@
 import control as ct
 import numpy as np
 import pytest
-from proof.bench import JUST_ABOVE, KINDS, Known
-from proof.controls import REAL
+from check.controls import REAL
+from check.known import JUST_ABOVE, Known
 
 import control_opacity as co
 
@@ -21,8 +21,8 @@ LINKS = {
 @pytest.mark.parametrize(("mask", "keywords"), LINKS.values(), ids=LINKS)
 def test_a_state_is_pinned_until_its_coefficient_can_be_cancelled(mask, keywords):
     known = Known(cascade(), mask, -2, [0, 1, 0], **keywords)
-    assert known.relaxations(0.999)[0] is None
-    assert known.relaxations(JUST_ABOVE)[0] is not None
+    assert not known.bench("pinned", 0.999).relaxation.has_states
+    assert known.bench("pinned", JUST_ABOVE).relaxation.has_states
     assert known.bound(0.999) > 0.99
     assert known.bound(1.01) <= 1
 
@@ -33,19 +33,19 @@ PINNED = ct.ss(np.eye(3, k=1), [[0], [1], [0]], [[2, -1, 1], [1, 4, 1], [0, 0, 6
 
 def test_the_equation_of_a_pinned_state_stays_as_an_output():
     known = Known(PINNED, "C", REAL, [1, REAL, 0, REAL**2])
-    assert known.relaxations(2)[0].n == 3  # the mask can make the third output see the other states
+    assert known.bench("pinned").relaxation.n == 3  # the mask can make the third output see the other states
     known = Known(PINNED, ("C", [0, 1], slice(None)), REAL, [1, REAL, 0, REAL**2])
-    examiner = known.examiner_of("pattern")
-    assert examiner.relaxation.n == 2
-    assert not known.proved(examiner, known.around(examiner, [0, 1e-3, 0.1]), JUST_ABOVE).any()
-    assert known.proved(examiner, known.around(examiner, [1e-4]), 0.99).all()
+    bench = known.bench("pinned")
+    assert bench.relaxation.n == 2
+    assert not bench.proves(bench.around([0, 1e-3, 0.1]), JUST_ABOVE).any()
+    assert bench.proves(bench.around([1e-4]), 0.99).all()
 
 
 def test_an_equation_with_s_pins_nothing():
     """The last state's equation holds that state alone, which is free at its pole."""
     known = Known(ct.ss([[-1, 1], [0, -2]], [[1], [0]], [[1, 0], [0, 3]], 0), ("C", 1, 1), -2, [0, 1, -1])
-    examiner = known.examiner_of("pattern")
-    assert not known.proved(examiner, known.around(examiner, [0, 1e-3]), JUST_ABOVE).any()
+    bench = known.bench("pinned")
+    assert not bench.proves(bench.around([0, 1e-3]), JUST_ABOVE).any()
     assert 0.9 < known.bound(1.01) <= 1
 
 
@@ -54,26 +54,22 @@ FAINT = ct.ss(np.diag([-1.0, -2]), [[0.01], [0]], np.diag([1.0, 2]), 0)
 FAINT_MASK = {"B": [[1], [0]], "C": np.eye(2, dtype=bool)}
 
 
-def without_and_with_inputs(known):
-    patterns = sorted(filter(KINDS["pattern"], known.relaxations(2)), key=lambda relaxation: relaxation.K.size)
-    return known.examiner(patterns[0]), known.examiner(patterns[-1])
-
-
 @pytest.mark.parametrize("norm", [2, "fro", "max"])
 def test_without_the_inputs_the_bound_passes_the_cost_of_cancelling_one(norm):
     known = Known(FAINT, FAINT_MASK, REAL, norm=norm)
-    blind, whole = without_and_with_inputs(known)
-    assert not known.proved(whole, known.around(whole, [1e-4]), 0.02).any()
-    assert known.proved(blind, known.around(blind, [1e-4, 0.1]), 0.99).all()
-    assert not known.proved(blind, known.around(blind, [0, 1e-4, 0.1]), JUST_ABOVE).any()
-    assert not known.proved(blind, known.cells(blind, [0], 100, outside=True), JUST_ABOVE).any()
+    whole = known.bench("pinned")
+    blind = known.bench("without inputs")
+    assert not whole.proves(whole.around([1e-4]), 0.02).any()
+    assert blind.proves(blind.around([1e-4, 0.1]), 0.99).all()
+    assert not blind.proves(blind.around([0, 1e-4, 0.1]), JUST_ABOVE).any()
+    assert not blind.proves(blind.beyond(100), JUST_ABOVE).any()
 
 
 def test_an_output_that_the_input_can_reach_goes_with_the_input():
     """The free entry of D lets a large input cancel the third output, so the mode costs little more than before."""
     sys = ct.ss(FAINT.A, FAINT.B, [[1, 0], [0, 2], [5, 0]], 0)
     known = Known(sys, {"B": [[1], [0]], "C": [[1, 0], [0, 1], [0, 0]], "D": [[0], [0], [1]]}, REAL)
-    blind, _ = without_and_with_inputs(known)
+    blind = known.bench("without inputs")
     assert known.cost < 1.1
-    assert not known.proved(blind, known.around(blind, [0, 1e-4, 0.1]), JUST_ABOVE).any()
-    assert known.proved(blind, known.around(blind, [1e-4]), 0.9).all()
+    assert not blind.proves(blind.around([0, 1e-4, 0.1]), JUST_ABOVE).any()
+    assert blind.proves(blind.around([1e-4]), 0.9).all()

@@ -2,35 +2,36 @@
 
 import numpy as np
 import pytest
-from proof.bench import JUST_ABOVE, Known
-from proof.controls import APART, EVEN, PAIRS, controls
+from check.controls import APART, EVEN, PAIRS, controls
+from check.known import JUST_ABOVE, Known
 
 each_control = pytest.mark.parametrize("control", controls().values(), ids=controls())
 
 
 @each_control
 def test_no_cell_that_holds_the_zero_is_excluded(control):
-    known, examiner = control.known, control.known.examiner_of(control.kind)
-    for width in (0, 1e-3, 0.1, 2) if control.kind == "linearised" else (0,):
-        cells = known.around(examiner, [0, 1e-6, 1e-3, 0.03, 0.3, 3], width)
-        assert not known.proved(examiner, cells, JUST_ABOVE).any()
+    bench = control.known.bench(control.kind)
+    for width in (0, 1e-3, 0.1, 2) if control.kind == "boxes" else (0,):
+        cells = bench.around([0, 1e-6, 1e-3, 0.03, 0.3, 3], width)
+        assert not bench.proves(cells, JUST_ABOVE).any()
 
 
 @each_control
 def test_small_cells_are_excluded_at_a_lower_level(control):
-    known, examiner = control.known, control.known.examiner_of(control.kind)
-    assert known.proved(examiner, known.around(examiner, [1e-4], 0.05), control.below).all()
+    bench = control.known.bench(control.kind)
+    assert bench.proves(bench.around([1e-4], 0.05), control.below).all()
 
 
 def test_an_enclosure_with_too_little_in_the_secret_is_excluded_at_any_level():
     known = Known(EVEN, APART, 1.0, theta=np.full(3, 3.0), norm="fro", secret=[0], share=0.6)
-    examiner = known.examiner_of("linearised")
-    assert known.proved(examiner, known.around(examiner, [1e-4], 1e-3), 2).all()
+    bench = known.bench("boxes")
+    assert bench.proves(bench.around([1e-4], 1e-3), 2).all()
 
 
 def least_complex_rows(known, pattern):
     """The Frobenius norm of each row of the least complex change of C."""
-    x, sys = known.v[:-1] / known.v[-1], known.sys
+    x = known.v[:-1] / known.v[-1]
+    sys = known.sys
     return abs(sys.C @ x + sys.D[:, 0]) / np.sqrt(pattern @ abs(x) ** 2)
 
 

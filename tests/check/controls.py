@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import control as ct
 import numpy as np
-from proof.bench import Known, polynomials
+import scipy.linalg as sl
+from check.known import Known, polynomials
 
 import control_opacity as co
 
@@ -22,11 +23,13 @@ CUBICS = polynomials([2, -1, 3, 1], [1, 4, -2, 2], [-3, 1, 1, 0.5])
 EVEN = polynomials([2, -1, 1, 1], [1, 2, -2, 2], [-1, 1, 2, 1])  # each is 3 at s = 1
 STEPS = {"C": [[1, 1, 0], [0, 1, 1], [1, 1, 1]]}
 WEIGHTS = {"C": [[1, 3, 0.5], [2, 0.25, 1], [0.5, 1, 4]]}
-REAL, COMPLEX = -0.75, 0.5 + 0.25j
+REAL = -0.75
+COMPLEX = 0.5 + 0.25j
 
 #: Each output has a column of its own, so the Frobenius norm adds up what the spectral norm does not.
 APART = {"C": np.eye(3, dtype=bool)}
-QUARTICS, PAIRS = polynomials([2, -1, 3, 1, 1], [1, 4, -2, 2, -1]), {"C": [[1, 1, 0, 0], [0, 0, 1, 1]]}
+QUARTICS = polynomials([2, -1, 3, 1, 1], [1, 4, -2, 2, -1])
+PAIRS = {"C": [[1, 1, 0, 0], [0, 0, 1, 1]]}
 
 #: Any state can be driven at any s. The cheap direction is the first, and the secret lies in the dear one.
 FREE = ct.ss(np.diag([-1.0, -2]), np.eye(2), [[1, 0], [0, 3]], 0)
@@ -39,13 +42,42 @@ def in_outputs(sys, *blocks):
 
 def named(sys, matrices, **keywords):
     """The `Parameters` whose changes are the coefficients of these matrices."""
-    names, n = [f"k{index}" for index in range(len(matrices))], sys.nstates
+    names = [f"k{index}" for index in range(len(matrices))]
+    n = sys.nstates
 
     def model(**values):
         change = np.tensordot([values[name] for name in names], matrices, 1)
         return ct.ss(sys.A - change[:n, :n], sys.B - change[:n, n:], sys.C - change[n:, :n], sys.D - change[n:, n:])
 
     return co.Parameters(model, dict.fromkeys(names, 0), scale=dict.fromkeys(names, 1), affine=True, **keywords)
+
+
+def without_inputs(A, C):
+    return ct.ss(A, np.zeros((len(A), 0)), C, np.zeros((len(C), 0)))
+
+
+def rotations(*poles):
+    return sl.block_diag(*([[pole.real, pole.imag], [-pole.imag, pole.real]] for pole in poles))
+
+
+def all_measured(n, zero, **keywords):
+    """A is normal and C is a multiple of the identity, so the least change lies in the plane of the nearest pole."""
+    turn = 1j if np.imag(zero) else 0
+    A = rotations(*(-1 - np.arange(n // 2) + turn))
+    sys = without_inputs(A, np.eye(n) / 4)
+    x = np.pad([1, turn], (0, n - 2))
+    miss = np.append(A @ x - zero * x, x / 4)
+    delta = np.column_stack([miss.real, miss.imag]) @ np.linalg.pinv(np.column_stack([x.real, x.imag]))
+    return Known(sys, "AC", zero, theta=delta.ravel(), **keywords)
+
+
+def many_modes(count, core):
+    """So many light and heavy modes in skew coordinates, beside a Jordan block of the size `core`."""
+    rng = np.random.default_rng(0)
+    A = rotations(*(-np.geomspace(0.05, 2, count // 2) + 1j * np.linspace(0.3, 3, count // 2)))
+    T = np.eye(count) + rng.normal(size=(count, count)) / 20
+    A = sl.block_diag(T @ A @ np.linalg.inv(T), np.eye(core, k=1) - 0.5 * np.eye(core))
+    return ct.ss(A, rng.normal(size=(len(A), 1)), rng.normal(size=(2, len(A))), [[1], [-2]])
 
 
 def free_mode(s, x):
@@ -70,33 +102,33 @@ def _families():
 
 
 def _secrets():
-    x, turned = np.array([0.8, 0.6]), [[1.0, 2.0]]
+    x = np.array([0.8, 0.6])
+    turned = [[1.0, 2.0]]
     yield "secret state", Control(Known(FREE, "C", REAL, free_mode(REAL, x), secret=[1], share=0.6))
     x = np.array([1, 1]) / 2**0.5
     share = 3 / 10**0.5
     yield "secret direction", Control(Known(FREE, "C", REAL, free_mode(REAL, x), secret=turned, share=share))
     barely = Known(EVEN, APART, 1.0, norm="fro", secret=[0], share=3**-0.5 - 1e-9)
-    yield "secret, linearised", Control(barely, kind="linearised")
+    yield "secret, boxes", Control(barely, kind="boxes")
     yield "secret, share 1", Control(Known(FREE, "C", REAL, free_mode(REAL, turned[0]), secret=turned, share=1))
 
 
 def _tied():
-    one, two = [[1, 2, 0], [0, 0, 0]], [[0, 0, 0], [1, 0, -2]]
-    both, other = [[1, 0, 0], [0, 3, 0]], [[0, 1, 1], [1, 0, 0]]
     sys = polynomials([2, -1, 3, 1], [1, 4, -2, 2])
-    apart, mixed = in_outputs(sys, one, two), in_outputs(sys, both, other)
+    apart = in_outputs(sys, [[1, 2, 0], [0, 0, 0]], [[0, 0, 0], [1, 0, -2]])
+    mixed = in_outputs(sys, [[1, 0, 0], [0, 3, 0]], [[0, 1, 1], [1, 0, 0]])
     for norm in ("fro", "max"):
-        yield f"named, {norm}", Control(Known(sys, named(sys, apart), REAL, norm=norm), kind="per parameter")
-        yield f"named, repeated, {norm}", Control(Known(sys, named(sys, mixed), REAL, norm=norm), 0.2, "per parameter")
-        yield f"named, linearised, {norm}", Control(Known(sys, named(sys, mixed), REAL, norm=norm), kind="linearised")
+        yield f"named, {norm}", Control(Known(sys, named(sys, apart), REAL, norm=norm), kind="by parameter")
+        yield f"named, repeated, {norm}", Control(Known(sys, named(sys, mixed), REAL, norm=norm), 0.2, "by parameter")
+        yield f"named, boxes, {norm}", Control(Known(sys, named(sys, mixed), REAL, norm=norm), kind="boxes")
     twice = named(EVEN, in_outputs(EVEN, np.eye(3)))
-    yield "named, one in every row", Control(Known(EVEN, twice, 1.0), kind="per parameter")
+    yield "named, one in every row", Control(Known(EVEN, twice, 1.0), kind="by parameter")
     rows = in_outputs(EVEN, *(np.outer(row, np.ones(3)) for row in ([1, 1, 0], [0, 0, 1])), np.diag([1, -1, 0]))
     for norm in (2, "fro", "max"):
-        yield f"tied, {norm}", Control(Known(sys, co.Affine(apart), REAL, norm=norm), 0.7, "per parameter")
+        yield f"tied, {norm}", Control(Known(sys, co.Affine(apart), REAL, norm=norm), 0.7, "by parameter")
         yield f"tied, as a pattern, {norm}", Control(Known(EVEN, co.Affine(rows), 1.0, norm=norm))
-        yield f"tied, linearised, {norm}", Control(Known(sys, co.Affine(mixed), REAL, norm=norm), 0.85, "linearised")
-        yield f"entries, linearised, {norm}", Control(Known(QUARTICS, PAIRS, COMPLEX, norm=norm), 0.85, "linearised")
+        yield f"tied, boxes, {norm}", Control(Known(sys, co.Affine(mixed), REAL, norm=norm), 0.85, "boxes")
+        yield f"entries, boxes, {norm}", Control(Known(QUARTICS, PAIRS, COMPLEX, norm=norm), 0.85, "boxes")
 
 
 @cache

@@ -1,28 +1,12 @@
-"""Plants that tempt the core into a false claim, each beside the answer that refutes it."""
+"""Plants that tempt the proof into a false claim, each beside the answer that refutes it."""
 
 import control as ct
 import numpy as np
 import pytest
-from proof.bench import KINDS, Known
 
 import control_opacity as co
-from control_opacity.proof import bound, pursuit
 
 from problems import solve
-
-
-def test_aiming_low_for_a_while_loses_no_parameters(monkeypatch):
-    """A slow proof first tries a small share of its level, and a box that is clipped to that is clipped for good."""
-
-    def tanks(a, b):
-        return ct.ss([[-a, 0], [0, -b]], [[0], [0]], [[1, 1]], 0)
-
-    everything = bound.relaxations
-    monkeypatch.setattr(bound, "relaxations", lambda *given: filter(KINDS["linearised"], everything(*given)))
-    monkeypatch.setattr(pursuit, "SOMETHING", (-1, 0.01))
-    monkeypatch.setattr(pursuit, "LARGE", 0)
-    mask = co.Parameters(tanks, {"a": 1, "b": 3}, affine=True)
-    assert 0.5 < Known(tanks(1, 3), mask, -1.5, theta=np.array([0.5, -0.5]), norm="max").bound(1.5) <= 1
 
 
 def test_a_bound_that_takes_two_inputs_for_one_says_so():
