@@ -3,43 +3,30 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from math import floor
 from typing import Any, Literal
 
 import control as ct
 import numpy as np
 
 from .._typing import Array, Norm
-from ..linalg.stacks import RANK_TOLERANCE, chunks
 from ..plant import Locked
-from ..problem.checks import check_count, check_switch, real_matrix
-from ..problem.problem import Clock, Problem
+from ..problem.checks import check_count, check_switch
+from ..problem.problem import Problem, Verdict
 from ..problem.question import Question, pose
 from ..problem.region import Region
-from ..problem.region_forms import LARGEST_SIZE
 from ..problem.scaled import Scaled
 from ..result import OpacityResult, make_result
 from ..runtime.blas_threads import blas_threads
-from ..runtime.limits import Limit
+from ..runtime.limits import MAP_PLANT, MAP_SIDE
 from ..runtime.progress import counting, running_clock
 from ..solve import solve
 from ..warning import OpacityWarning
-from .distance_map_values import PointValues
+from .distance_map_grid import Survey, checked_limits, default_points, default_window, spaced
 
-#: The default points along each side: the most up to this many states, then fewer so that the time stays in seconds.
-MOST_POINTS, SMALL_PLANT, FEWEST_POINTS = 200, 6, 20
-
-#: At this size the arrays of a map take a few hundred MB while it is made.
-SIDE = Limit(2_000, "points along a side of the map", "pass a smaller window to see more detail")
-
-#: The real axis is sampled this many times as densely, because its wells are narrow and its points cheap.
-AXIS_DENSITY = 4
-
-#: The default window leaves out what is this many times farther out than the optimum and the slowest pole.
-REACH = 10.0
-
-#: The room around what the default window shows, as a share of its size.
-MARGIN = 0.25
+#: The share of the time limit that the optimum may take.
+OPTIMUM_SHARE = 0.5
 
 #: A value within this share of the norm that cancels an input may be that norm: the least accurate are off by so much.
 SAME_AS_DEAD = 1e-4
@@ -121,6 +108,7 @@ class DistanceMap(Locked):
         from ..plots.distance_map import Chart, Optimum, plot_map
 
         result = self.result
+        description = f"{self.description} (transposed plant)" if result.dual else self.description
         chart = Chart(
             real=self.real,
             imag=self.imag,
@@ -131,7 +119,7 @@ class DistanceMap(Locked):
             axis_is_exact=self._axis_is_exact,
             dip_points=self.dip_points,
             dip_values=self.dip_values,
-            description=self.description + " (transposed plant)" * result.dual,
+            description=description,
             plant=result._plant,
             region=self._region,
             optimum=Optimum(result.status, result.distance, result.certified, result.zero),
@@ -152,6 +140,8 @@ def distance_map(
     secret: Any = None,
     share: float | None = None,
     dual: bool = False,
+    unknown_inputs: Any = None,
+    unseen_outputs: Any = None,
     certify: bool = True,
     time_limit: float | None = 60,
     progress: bool = True,
@@ -176,7 +166,7 @@ def distance_map(
         and falls to 20 for large plants.
     region : optional
         Where the optimum is sought, as in `opacity_distance`. The values cover the whole window.
-    norm, dual, certify, progress : optional
+    norm, dual, unknown_inputs, unseen_outputs, certify, progress : optional
         As in `opacity_distance`, but for ``norm="max"``.
     weights : optional
         As in `opacity_distance`, if each is the product of a weight for its row and one for its column.
@@ -194,7 +184,8 @@ def distance_map(
     ------
     TypeError, ValueError
         If the window is not two increasing finite numbers, `points` is not an integer
-        from 2 to 2,000, and as `opacity_distance`.
+        from 2 to 2,000, the plant has more than 1,500 states, inputs and outputs together,
+        and as `opacity_distance`.
 
     Warns
     -----
@@ -227,116 +218,87 @@ def distance_map(
     """
     check_switch(certify, "certify")
     check_switch(progress, "progress")
-    limits = _limits(real, "real"), _limits(imag, "imag")
+    real_limits = checked_limits(real, "real")
+    imag_limits = checked_limits(imag, "imag")
     if points is not None:
         check_count(points, "points, the number along each side of the grid,", 2)
-        SIDE.check(points)
+        points = int(points)
+        MAP_SIDE.check(points)
     with blas_threads(sys), running_clock(time_limit, False) as clock, counting("distance map", 1, progress) as advance:
-        half = Clock(clock.deadline - (time_limit or 0) / 2, lambda *state: advance(0))
+        MAP_PLANT.check(sys.nstates + sys.ninputs + sys.noutputs)
         question = pose(
-            sys, mask, region=region, norm=norm, weights=weights, secret=secret, share=share, dual=dual, clock=half
+            sys,
+            mask,
+            region=region,
+            norm=norm,
+            weights=weights,
+            secret=secret,
+            share=share,
+            dual=dual,
+            unknown_inputs=unknown_inputs,
+            unseen_outputs=unseen_outputs,
+            clock=replace(clock.part(OPTIMUM_SHARE), listener=lambda *state: advance(0)),
         )
         _check_closed_form(question.problem)
         verdict = solve(question.problem, "auto", bool(certify), {})
-        result = make_result(question, verdict)
         scaled = Scaled.of(question.problem)
-        count = points or int(np.clip(MOST_POINTS * SMALL_PLANT / sys.nstates, FEWEST_POINTS, MOST_POINTS))
-        window = _window(question, scaled, result.zero)
-        x, y = (_grid(*(given or default), count) for given, default in zip(limits, window))
-        heights, mirror = np.unique(abs(y), return_inverse=True)
-        values_at = PointValues(scaled)
-        dips = _dips(scaled.unit * np.append(scaled.fixed.zeros, values_at.zeros), x, y)
-        wells = np.append(dips, [] if result.zero is None else [result.zero])
-        wells = wells.real[(wells.imag == 0) & (wells.real >= x[0]) & (wells.real <= x[-1])]
-        axis = np.union1d(_grid(x[0], x[-1], AXIS_DENSITY * (count - 1) + 1), wells)
-
-        wanted = np.concatenate([dips, axis, (x + 1j * heights[:, None]).ravel()])
-        found, done = np.full(len(wanted), np.nan), 0
-        for part in chunks(len(wanted), values_at.entries):
-            if clock.expired:
-                break
-            found[part] = values_at(wanted[part])
-            done += len(found[part])
-            advance(len(found[part]) / len(found))
-    if verdict.timed_out or done < len(found):
+        if real_limits is None or imag_limits is None:
+            default_real, default_imag = default_window(question, scaled, verdict)
+            real_limits = real_limits or default_real
+            imag_limits = imag_limits or default_imag
+        count = points or default_points(sys.nstates)
+        survey = Survey(spaced(*real_limits, count), spaced(*imag_limits, count), verdict.zero)
+        survey.run(scaled, clock, advance)
+        chart = _chart(question, verdict, survey)
+    if verdict.timed_out or survey.done < 1:
+        unproved = " and the optimum unproved" if verdict.timed_out else ""
         warnings.warn(
-            f"The time limit was reached with {done / len(found):.0%} of the map done"
-            f"{' and the optimum unproved' * verdict.timed_out}. Pass a larger time_limit or None, or fewer points.",
+            f"The time limit was reached with {floor(100 * survey.done)}% of the map done{unproved}. "
+            "Pass a larger time_limit or None, or fewer points.",
             OpacityWarning,
             stacklevel=2,
         )
-    at_dips, on_axis, upper = np.split(found, [len(dips), len(dips) + len(axis)])
-    values = upper.reshape(len(heights), -1)[mirror]
-    dead = np.inf if values_at.everywhere else values_at.dead_input()
-    problem, feasible = question.problem, at_dips != np.inf
-    off_axis = np.append(values[y != 0], at_dips[dips.imag != 0])
-    return DistanceMap(
-        real=x,
-        imag=y,
-        values=values,
-        exact=_exact(problem, values, y, dead),
-        axis_points=axis,
-        axis_values=on_axis,
-        dip_points=dips[feasible],
-        dip_values=at_dips[feasible],
-        description=_description(problem, off_axis, dead),
-        result=result,
-        _region=problem.region,
-        _axis_is_exact=problem.structure.is_rectangle,
-    )
+    return chart
 
 
 def _check_closed_form(problem: Problem) -> None:
     """Refuse the questions whose value at a point has no formula."""
-    refused = {
-        "a secret": problem.secret is not None,
-        "Parameters": problem.model is not None,
-        "norm='max'": problem.norm == "max",
-        "weights that are not products of a weight for each row and one for each column": problem.structure.weights
-        is not None,
-    }
-    for what in (what for what, asked in refused.items() if asked):
-        raise ValueError(
-            f"distance_map cannot take {what}: its values come from a formula for the spectral norm and any hidden "
-            "state. Call opacity_distance with region=s at the points that matter."
-        )
+    if problem.secret is not None:
+        what = "a secret"
+    elif problem.model is not None:
+        what = "Parameters"
+    elif problem.norm == "max":
+        what = "norm='max'"
+    elif problem.structure.weights is not None:
+        what = "weights that are not products of a weight for each row and one for each column"
+    else:
+        return
+    raise ValueError(
+        f"distance_map cannot take {what}: its values come from a formula for the spectral norm and any hidden "
+        "state. Call opacity_distance with region=s at the points that matter."
+    )
 
 
-def _limits(value: Any, name: str) -> tuple[float, float] | None:
-    """Check one side of the user's window."""
-    if value is None:
-        return None
-    ends = real_matrix([value] if np.isscalar(value) else value, name, (1, -1)).ravel()
-    if len(ends) != 2 or not -LARGEST_SIZE <= ends[0] < ends[1] <= LARGEST_SIZE:
-        raise ValueError(f"{name} must be the window's lower and upper limit, such as (-5, 5), not {value!r}")
-    return float(ends[0]), float(ends[1])
-
-
-def _window(question: Question, scaled: Scaled, zero: complex | None) -> tuple[tuple[float, float], ...]:
-    """Return the default limits of the real and of the imaginary part."""
-    poles = scaled.poles * scaled.unit
-    shown = np.array([0, zero or 0, *([-1, 1, 1j] if question.plant.dt else [])], complex)
-    moving = abs(poles)[abs(scaled.poles) > np.sqrt(RANK_TOLERANCE)]  # rounding moves a double integrator so far
-    slowest = moving.min() if len(moving) else scaled.unit
-    others = np.concatenate([poles, question.problem.region.corners])
-    shown = np.append(shown, others[abs(others) <= REACH * max(abs(shown).max(), slowest)])
-    left, right, height = shown.real.min(), shown.real.max(), abs(shown.imag).max()
-    size = max(right - left, 2 * height, slowest * (not question.plant.dt))
-    height = max(height, MARGIN * size) + MARGIN * size
-    return (left - MARGIN * size, right + MARGIN * size), (-height, height)
-
-
-def _grid(low: float, high: float, count: int) -> Array:
-    """Return equally spaced numbers that are exactly symmetric if their limits are, and exactly zero if nearly so."""
-    grid = (low + high) / 2 + (high - low) / 2 * (np.arange(1 - count, count, 2) / (count - 1))
-    return np.where(abs(grid) > RANK_TOLERANCE * (high - low), grid, 0.0)
-
-
-def _dips(zeros: Array, x: Array, y: Array) -> Array:
-    """Return the points of the window, and of the real axis under it, at which the value may drop alone."""
-    points = np.unique(zeros.astype(complex))
-    across = (points.imag == 0) | ((points.imag >= y[0]) & (points.imag <= y[-1]))
-    return points[across & (points.real >= x[0]) & (points.real <= x[-1])]
+def _chart(question: Question, verdict: Verdict, survey: Survey) -> DistanceMap:
+    """Put the optimum and the values into the user's terms."""
+    problem = question.problem
+    values = survey.grid_values
+    feasible = survey.dip_values != np.inf
+    off_axis = np.append(values[survey.imag != 0], survey.dip_values[survey.dips.imag != 0])
+    return DistanceMap(
+        real=survey.real,
+        imag=survey.imag,
+        values=values,
+        exact=_exact(problem, values, survey.imag, survey.dead_input),
+        axis_points=survey.axis,
+        axis_values=survey.axis_values,
+        dip_points=survey.dips[feasible],
+        dip_values=survey.dip_values[feasible],
+        description=_description(problem, off_axis, survey.dead_input),
+        result=make_result(question, verdict),
+        _region=problem.region,
+        _axis_is_exact=problem.structure.is_rectangle,
+    )
 
 
 def _other_norm(problem: Problem) -> bool:
@@ -349,16 +311,17 @@ def _kills_input(values: Array, dead: float) -> Array:
     return np.isfinite(values) & (values >= dead * (1 - SAME_AS_DEAD))
 
 
-def _exact(problem: Problem, values: Array, y: Array, dead: float) -> Array:
+def _exact(problem: Problem, values: Array, imag: Array, dead: float) -> Array:
     """Tell where the rectangle's spectral values are the distances."""
-    doubtful = (y != 0)[:, None] & (_kills_input(values, dead) | _other_norm(problem))
+    doubtful = (imag != 0)[:, None] & (_kills_input(values, dead) | _other_norm(problem))
     return np.isinf(values) | (np.isfinite(values) & ~doubtful & problem.structure.is_rectangle)
 
 
 def _description(problem: Problem, off_axis: Array, dead: float) -> str:
-    """Say the same in words."""
+    """Say whether the values are the distances, or which lower bound on them."""
     if not problem.structure.is_rectangle:
-        return f"a lower bound: the {'spectral ' * _other_norm(problem)}distance of the rectangle around the mask"
+        distance = "spectral distance" if _other_norm(problem) else "distance"
+        return f"a lower bound: the {distance} of the rectangle around the mask"
     if _other_norm(problem):
         return "a lower bound off the real axis: the spectral distance"
     if _kills_input(off_axis, dead).any():

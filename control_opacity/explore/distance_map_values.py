@@ -13,8 +13,9 @@ import numpy as np
 from .._typing import Array
 from ..linalg.kernel import Kernel
 from ..linalg.real_value import Lift, maximise, ratio_of
-from ..linalg.stacks import RANK_TOLERANCE, TINY, groups, length
+from ..linalg.stacks import RANK_TOLERANCE, groups, length, power_of_two, triangular_factor
 from ..problem.scaled import Scaled
+from ..runtime.clock import checkpoint
 from ..zeros.unchanged import readings_within_a_search
 
 #: An imaginary part below this share of its signal has under four digits, and so has a value that rests on it.
@@ -35,8 +36,8 @@ TILT = 1e-10
 #: A ratio loses its square in accuracy. Beyond this one, the signals are weighted anew and it is computed again.
 LOPSIDED = 1e2
 
-#: Each weighting gains up to seven digits, so this many span the range of a kernel's entries.
-WEIGHTINGS = 6
+#: Each weighting gains up to seven digits, so this many span the range of doubles on either side of one.
+WEIGHTINGS = 45
 
 #: A computed zero is off by rounding times its condition number, so there this much of a rank drop counts as one.
 RANK_AT_ZERO = 1e-12
@@ -44,65 +45,128 @@ RANK_AT_ZERO = 1e-12
 #: The signals on a kernel are taken to carry this many times the error that decided its dimension.
 SIGNAL_ERROR = 10
 
+#: One decomposition of a complex matrix of order N takes about this many seconds times the cube of N.
+SECONDS_PER_CUBE = 1e-9
+
+#: The ratio of w to z on a stack of orthonormal columns ``[w; z]``, given the positions of its members.
+Measure = Callable[[Array, Array], Array]
+
+
+def longest_step(scaled: Scaled) -> float:
+    """Estimate the seconds of the longest step toward a value that cannot be interrupted."""
+    rows, columns = scaled.problem.S.shape
+    order = max(rows, columns + min(scaled.problem.structure.E.shape))
+    return SECONDS_PER_CUBE * order**3
+
 
 class PointValues:
     """The one-point distance of a problem's bounding rectangle, in the user's units.
 
     Attributes
     ----------
-    zeros, everywhere
-        The plant's own zeros in scaled units, and whether every s is as good as one.
+    zeros : ndarray
+        The plant's own zeros, in scaled units.
+    everywhere : bool
+        Whether every s is as good as one of those.
+    entries : int
+        About how many numbers one point holds while it is evaluated.
     """
 
     def __init__(self, scaled: Scaled) -> None:
         problem = scaled.problem
-        E, G = problem.structure.E, problem.structure.G
-        # The kernel is found for signals of like size, and their weights in the norm are applied afterwards.
-        self._weights = 1 / length(E.T)[:, None], length(G)[:, None]
-        self._kernel = Kernel.of(problem.S, problem.n, E / length(E.T), G / (length(G)[:, None] + TINY))
         self._scaled = scaled
+        # The kernel is found for signals of like size, and their weights in the norm are applied afterwards.
+        E, E_lengths = _unit_columns(_narrowed(problem.structure.E))
+        G_transposed, G_lengths = _unit_columns(_narrowed(problem.structure.G.T))
+        self._kernel = Kernel.of(problem.S, problem.n, E, G_transposed.T)
+        self._w_weights = 1 / E_lengths[:, None]
+        self._z_weights = G_lengths[:, None]
         own = readings_within_a_search(problem.S, problem.n).meant
-        self.zeros, self.everywhere = own.zeros * own.system.unit, own.everywhere
-        self.entries = 4 * self._kernel.S.shape[1] ** 2  # about how many numbers one point holds at a time
+        self.everywhere = own.everywhere
+        self.zeros = own.zeros * own.system.unit
+        self.entries = 4 * max(self._kernel.S.shape) ** 2
 
     def __call__(self, points: Array) -> Array:
         """Return the values at these points: infinite where no X will do, and NaN where rounding hides it."""
-        scaled = self._scaled
-        points = points / scaled.unit
+        if self.everywhere:
+            return np.zeros(len(points))
+        fixed = self._scaled.fixed
+        points = points / self._scaled.unit
         values = np.full(len(points), np.inf)
-        special = _among(points, scaled.fixed.zeros)
-        for where, tolerance in ((special, RANK_AT_ZERO), (~special & scaled.fixed.everywhere, RANK_TOLERANCE)):
-            for kind, s in ((points.imag == 0, points.real), (points.imag != 0, points)):
-                values[where & kind] = self._least(self._kernel, s[where & kind], tolerance)
-        values[_among(points, self.zeros) | self.everywhere] = 0
+        at_fixed_zero = _among(points, fixed.zeros)
+        values[at_fixed_zero] = self._at(points[at_fixed_zero], RANK_AT_ZERO)
+        if fixed.everywhere:
+            values[~at_fixed_zero] = self._at(points[~at_fixed_zero], RANK_TOLERANCE)
+        values[_among(points, self.zeros)] = 0
         return values
 
     def dead_input(self) -> float:
         """Return the least norm that cancels an input. That drops the rank at every s, and hides nothing."""
         kernel = self._kernel
-        inputs = Kernel(kernel.S[:, kernel.n :], 0, kernel.w[:, kernel.n :], kernel.z[:, kernel.n :])
-        return float(self._least(inputs, np.zeros(1), RANK_TOLERANCE)[0])
+        n = kernel.n
+        without_states = Kernel(kernel.S[:, n:], 0, kernel.w[:, n:], kernel.z[:, n:])
+        return float(self._least(without_states, np.zeros(1), RANK_TOLERANCE)[0])
+
+    def _at(self, points: Array, tolerance: float) -> Array:
+        """Return the values at scaled points, of which the real ones get real arithmetic."""
+        values = np.empty(len(points))
+        is_real = points.imag == 0
+        values[is_real] = self._least(self._kernel, points[is_real].real, tolerance)
+        values[~is_real] = self._least(self._kernel, points[~is_real], tolerance)
+        return values
 
     def _least(self, kernel: Kernel, points: Array, tolerance: float) -> Array:
-        values, noise = np.full(len(points), np.inf), SIGNAL_ERROR * tolerance
+        """Return the least X on the kernel at each point. Singular values below the tolerance count as zero."""
+        values = np.full(len(points), np.inf)
+        noise = SIGNAL_ERROR * tolerance
+        q = len(kernel.w)
         for where, basis in kernel.bases(points, tolerance):
-            M, N = kernel.w @ basis, kernel.z @ basis
-            tied = _on_real_line(N, noise) if np.iscomplexobj(N) else np.zeros(len(N), bool)
-            values[where[~tied]] = self._weighted(M[~tied], N[~tied], noise)
-            for part, signals in _real_signals(np.concatenate([M[tied], N[tied]], 1), noise):
-                values[where[tied][part]] = self._weighted(signals[:, : M.shape[1]], signals[:, M.shape[1] :], noise)
+            checkpoint()
+            M = kernel.w @ basis
+            N = kernel.z @ basis
+            on_line = _on_real_line(N, noise) if np.iscomplexobj(N) else np.zeros(len(N), bool)
+            values[where[~on_line]] = self._weighted(M[~on_line], N[~on_line], noise)
+            for part, signals in _real_signals(np.concatenate([M[on_line], N[on_line]], axis=1), noise):
+                values[where[on_line][part]] = self._weighted(signals[:, :q], signals[:, q:], noise)
         return values
 
     def _weighted(self, M: Array, N: Array, noise: float) -> Array:
-        rows, columns = self._weights
-        M, N = (signals * (length(signals) > noise)[..., None] for signals in (M, N))
-        if M.shape[2] > M.shape[1]:  # M has a kernel
-            return np.zeros(len(M))
-        ratios = [lambda F, where: _complex_ratio(F, len(rows))]
+        """Return the least X with ``M v = X N v`` in the user's norm, for stacks of unweighted signals."""
+        count, q, dimension = M.shape
+        if dimension > q:  # M has a kernel
+            return np.zeros(count)
+        M = _without_faint_rows(M, noise)
+        N = _without_faint_rows(N, noise)
+        measures: list[Measure] = [lambda F, where: _complex_ratio(F, q)]
         if np.iscomplexobj(M):  # Weights change no rank, so that of the imaginary part is decided without them.
-            ranks = (np.linalg.svd(_parts(np.concatenate([M, N], 1))[1], compute_uv=False) > noise).sum(1)
-            ratios.append(lambda F, where: _real_ratio(F, len(rows), ranks[where]))
-        return self._scaled.gain * _balanced(rows * M, columns * N, ratios, RANK_TOLERANCE * rows.min() / columns.max())
+            checkpoint()
+            _, imaginary = _parts(np.concatenate([M, N], axis=1))
+            ranks = (np.linalg.svd(imaginary, compute_uv=False) > noise).sum(axis=1)
+            measures.append(lambda F, where: _real_ratio(F, q, ranks[where]))
+        floor = RANK_TOLERANCE * self._w_weights.min() / self._z_weights.max()
+        return self._scaled.gain * _balanced(self._w_weights * M, self._z_weights * N, measures, floor)
+
+
+def _narrowed(E: Array) -> Array:
+    """Return a matrix with no more columns than rows, through which each change costs the same spectral norm.
+
+    With ``E = R' Q'``, the least X with a given ``Q' X`` is as large as that product.
+    """
+    if E.shape[1] <= len(E):
+        return E
+    R = triangular_factor(E.T)
+    return R[R.any(axis=1)].T
+
+
+def _unit_columns(M: Array) -> tuple[Array, Array]:
+    """Return the columns with the length 1, and their lengths, whose squares may be out of range."""
+    scales = power_of_two(abs(M).max(axis=0))
+    lengths = scales * length((M / scales).T)
+    return M / np.where(lengths > 0, lengths, 1), lengths
+
+
+def _without_faint_rows(signals: Array, noise: Array | float) -> Array:
+    return np.where(length(signals)[..., None] > noise, signals, 0)
 
 
 def _among(points: Array, zeros: Array) -> Array:
@@ -127,7 +191,7 @@ def _real_signals(F: Array, noise: float) -> Iterator[tuple[Array, Array]]:
         if rank < real.shape[2]:
             signals = real[where] @ Vh[where, rank:].swapaxes(1, 2)
             gap = sigma[where, :rank].min(1, initial=1)  # the null space is only as sharp as this is wide
-            yield where, signals * (length(signals) * gap[:, None] > RANK_TOLERANCE)[..., None]
+            yield where, _without_faint_rows(signals, RANK_TOLERANCE / gap[:, None, None])
 
 
 def _parts(F: Array) -> tuple[Array, Array]:
@@ -135,19 +199,29 @@ def _parts(F: Array) -> tuple[Array, Array]:
     return np.concatenate([F.real, -F.imag], 2), np.concatenate([F.imag, F.real], 2)
 
 
-def _balanced(M: Array, N: Array, ratios: Sequence[Callable[[Array, Array], Array]], floor: float) -> Array:
-    """Return the last of some measures of M against N, or zero below `floor`. Each weights N for the next."""
-    sizes = length(M, (1, 2)), length(N, (1, 2))
-    values = np.where(sizes[1] > 0, sizes[0] / (sizes[1] + TINY), np.inf)
-    for ratio_at in ratios:
-        left = np.arange(len(M))
+def _balanced(M: Array, N: Array, measures: Sequence[Measure], floor: float) -> Array:
+    """Return the last of some measures of M against N, or zero below `floor`, or NaN if it does not settle.
+
+    Each measure weights N for the next.
+    """
+    # Squares of weighted signals may be out of range, so the first guess compares their largest entries.
+    M_sizes = abs(M).max(axis=(1, 2), initial=0)
+    N_sizes = abs(N).max(axis=(1, 2), initial=0)
+    values = np.where(N_sizes > 0, M_sizes / N_sizes, np.inf)
+    for measure in measures:
+        unsettled = np.arange(len(M))
         for _ in range(WEIGHTINGS):
-            if not len(left := left[(values[left] > floor) & (values[left] < np.inf)]):
+            unsettled = unsettled[(values[unsettled] > floor) & (values[unsettled] < np.inf)]
+            if not len(unsettled):
                 break
-            ratio = ratio_at(_orthonormal(np.concatenate([M[left], values[left, None, None] * N[left]], 1)), left)
-            values[left] *= ratio
-            left = left[(ratio > LOPSIDED) | (ratio < 1 / LOPSIDED)]
-    return np.where(values <= floor, 0, values)
+            checkpoint()
+            signals = np.concatenate([M[unsettled], values[unsettled, None, None] * N[unsettled]], axis=1)
+            ratios = measure(_orthonormal(signals), unsettled)
+            values[unsettled] *= ratios
+            unsettled = unsettled[(ratios > LOPSIDED) | (ratios < 1 / LOPSIDED)]
+    negligible = values <= floor
+    values[unsettled] = np.nan
+    return np.where(negligible, 0, values)
 
 
 def _orthonormal(F: Array) -> Array:
@@ -167,15 +241,18 @@ def _complex_ratio(F: Array, q: int) -> Array:
 
 
 def _real_ratio(F: Array, q: int, ranks: Array) -> Array:
-    """Return the real perturbation value of the same, given the ranks of the imaginary parts."""
+    """Return the real perturbation value of orthonormal columns ``[w; z]``, given their imaginary parts' ranks."""
+    checkpoint()
     lift = Lift.of(F, np.where(np.arange(F.shape[1]) < q, 1.0, -1.0))
     live = np.arange(2 * F.shape[2]) < ranks[:, None]
-    lift.forms[1] *= live[..., None] & live[:, None]
-    lift.sizes[1] *= live
+    lift.forms[1][~(live[..., None] & live[:, None])] = 0
+    lift.sizes[1][~live] = 0
 
     def log_ratio(log_g: Array) -> Array:
+        checkpoint()
         return np.log(_ratio(lift.second_eigenvalue(np.exp(log_g)))) + TILT * log_g
 
     log_g, best = maximise(log_ratio, np.full(len(F), np.log(LEAST_G)), np.zeros(len(F)), SECTIONS)
-    lost = (live & (lift.sizes[1] < FAINT**2)).any(1) & (log_g < np.log(MASKING_G)) & (best <= np.log(LOPSIDED))
+    has_faint_part = (live & (lift.sizes[1] < FAINT**2)).any(axis=1)
+    lost = has_faint_part & (log_g < np.log(MASKING_G)) & (best <= np.log(LOPSIDED))
     return np.where(lost, np.nan, np.exp(best))

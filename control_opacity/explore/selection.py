@@ -5,7 +5,6 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import combinations
 from math import comb
 from typing import Any
 
@@ -13,18 +12,19 @@ import control as ct
 import numpy as np
 
 from .._typing import Array, Norm
-from ..check.statuses.verify import NOTHING
-from ..plant import Locked, Plant, block_of
+from ..check.statuses.bounds import Subset
+from ..plant import Locked, Plant, Signals, block_of
 from ..problem.affine import Affine
 from ..problem.checks import check_count, check_switch
 from ..problem.masks import Structured
-from ..problem.problem import Clock, Verdict
+from ..problem.problem import Verdict
 from ..problem.question import Question, pose
-from ..problem.scaled import Scaled
 from ..result import OpacityResult, make_result
 from ..runtime.blas_threads import blas_threads
+from ..runtime.clock import checkpoint, until
 from ..runtime.progress import counting, running_clock
-from ..search.subsets.beam import Choice, EntrySearch, SubsetSearch, restricted
+from ..search.subsets.beam import EntrySearch
+from ..search.subsets.known import SubsetSearch
 from ..solve import solve
 from ..text.report import norm_name
 from ..warning import OpacityWarning
@@ -33,7 +33,10 @@ from ..warning import OpacityWarning
 Entry = tuple[str, str | int, str | int] | str
 
 #: The share of the time limit that the problem with every candidate free may take.
-WHOLE_SHARE = 0.25
+ALL_FREE_SHARE = 0.25
+
+#: Each budget is searched where it promises most, then searched in full, then proved.
+STAGES = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,12 +83,16 @@ class EntrySelection(Locked):
     def __str__(self) -> str:
         lines = [f"{'budget':>6}  {'distance':<12} {'choice':<17} entries"]
         for count, result in enumerate(self.results[1:], 1):
-            names = " ".join(map(entry_name, self.entries[count])) + " (unattained)" * (result.status == "unattained")
+            names = " ".join(map(entry_name, self.entries[count]))
+            if result.status == "unattained":
+                names += " (unattained)"
             lines.append(f"{count:6}  {_value(result):<12} {self._standing(count):<17} {names}".rstrip())
         return "\n".join([*lines, f"{'all':>6}  {_value(self.all_free)}"])
 
     def _standing(self, count: int) -> str:
-        return "proved" if self.certified[count] else "all searched" if self.exhaustive[count] else "heuristic"
+        if self.certified[count]:
+            return "proved"
+        return "all searched" if self.exhaustive[count] else "heuristic"
 
     def plot(self, ax: Any = None) -> ct.ControlPlot:
         """Plot the distance against the budget, with the entries that join and leave.
@@ -121,10 +128,11 @@ class EntrySelection(Locked):
         ]
         whole = self.all_free
         what = "Parameters" if whole._costs == "parameters" else "Entries"
-        title = f"Which {what.lower()} of {whole._plant.name} to free{' (transposed)' * whole.dual}"
-        return plot_selection(
-            budgets, Budget(whole.status, whole.distance, whole.lower_bound), title, norm_name(whole._summary), ax, what
-        )
+        title = f"Which {what.lower()} of {whole._plant.name} to free"
+        if whole.dual:
+            title += " (transposed)"
+        all_free = Budget(whole.status, whole.distance, whole.lower_bound)
+        return plot_selection(budgets, all_free, title, norm_name(whole._summary), ax, what)
 
 
 def _value(result: OpacityResult) -> str:
@@ -147,6 +155,8 @@ def select_entries(
     secret: Any = None,
     share: float | None = None,
     dual: bool = False,
+    unknown_inputs: Any = None,
+    unseen_outputs: Any = None,
     max_subsets: int = 100,
     certify: bool = True,
     time_limit: float | None = 60,
@@ -170,6 +180,8 @@ def select_entries(
         With `Parameters`, the choice is among its parameters.
     region, norm, weights, secret, share, dual : optional
         As in `opacity_distance`.
+    unknown_inputs, unseen_outputs : optional
+        As in `opacity_distance`. An entry of a known input or of an unseen output is no candidate.
     max_subsets : int, optional
         A budget with at most this many subsets has them all searched.
     certify : bool, optional
@@ -220,6 +232,7 @@ def select_entries(
     check_switch(progress, "progress")
     check_count(k, "k", 1)
     check_count(max_subsets, "max_subsets", 0)
+    k = int(k)
     if isinstance(candidates, Structured | Affine):
         raise TypeError(
             f"candidates must be single entries, which the parameters of a mask of type {type(candidates).__name__} "
@@ -228,7 +241,7 @@ def select_entries(
     with (
         blas_threads(sys),
         running_clock(time_limit, False) as clock,
-        counting("choosing entries", 3 * k, progress) as advance,
+        counting("choosing entries", STAGES * k, progress) as advance,
     ):
         clock = replace(clock, listener=lambda *state: advance(0))
         question = pose(
@@ -240,112 +253,125 @@ def select_entries(
             secret=secret,
             share=share,
             dual=dual,
+            unknown_inputs=unknown_inputs,
+            unseen_outputs=unseen_outputs,
             clock=clock,
         )
         problem = question.problem
         if k > problem.structure.size:
             raise ValueError(f"k is {k}, but there are only {problem.structure.size} candidates; lower k or add some")
-        early = Clock(clock.deadline - (1 - WHOLE_SHARE) * (time_limit or 0), clock.listener)
-        whole = solve(replace(problem, clock=early), "auto", bool(certify), {})
-        timed_out = whole.timed_out
-        if whole.status in ("already_opaque", "infeasible"):  # and so it is for every budget
-            choices, bounds = [Choice((), whole)] * (k + 1), np.full(k + 1, whole.lower_bound)
-            exhaustive = np.ones(k + 1, bool)
-        else:
-            with np.errstate(all="ignore"):
-                search = (EntrySearch if problem.model is None else SubsetSearch)(Scaled.of(problem), whole)
-                bounds, exhaustive = _search(search, whole, int(k), max_subsets, bool(certify), advance)
-            choices = [search.best(count) for count in range(k + 1)]
-            timed_out |= search.cut_short
-    if timed_out or clock.expired:
+        whole = solve(replace(problem, clock=clock.part(ALL_FREE_SHARE)), "auto", bool(certify), {})
+        search = EntrySearch(problem, whole, k) if problem.model is None else SubsetSearch(problem, whole, k)
+        finished = _settles_every_budget(whole)
+        if not finished:
+            with until(clock), np.errstate(all="ignore"):
+                _search(search, k, int(max_subsets), bool(certify), advance)
+                checkpoint()
+                finished = True
+        selection = _selection(question, search, k)
+    if whole.timed_out or search.cut_short or not finished:
         warnings.warn(
             "The time limit cut the search or the proofs short, so better entries may exist. "
             "Pass a larger time_limit, or None.",
             OpacityWarning,
             stacklevel=2,
         )
-    return _selection(question, whole, choices, bounds, exhaustive)
+    return selection
 
 
-def _search(
-    search: SubsetSearch, whole: Verdict, k: int, max_subsets: int, certify: bool, advance: Callable[[float], Any]
-) -> tuple[Array, Array]:
-    """Search, and return for each budget a lower bound and whether nothing was left out.
+def _settles_every_budget(whole: Verdict) -> bool:
+    """Tell whether the verdict with all candidates free is also that with any of them."""
+    return whole.status in ("already_opaque", "infeasible")
 
-    Every budget has an answer before any is enumerated or proved, in case the time runs out.
-    """
-    closed = 1 - search.scaled.problem.rtol
-    bounds, counts = np.append(np.inf, np.full(k, whole.lower_bound)), range(1, k + 1)
-    for count in counts:
-        if bounds[count - 1] == np.inf and search.too_few(count):
-            bounds[count] = np.inf
-        else:
-            search.beam(count)
+
+def _search(search: SubsetSearch, k: int, max_subsets: int, certify: bool, advance: Callable[[float], Any]) -> None:
+    """Take every budget through each stage in turn, so that all have an answer before any is enumerated or proved."""
+    budgets = range(1, k + 1)
+    for budget in budgets:
+        checkpoint()
+        if budget == 1 or search.bounds[budget - 1] == np.inf:
+            search.try_to_rule_out(budget)
+        if search.bounds[budget] < np.inf:
+            search.search_promising(budget)
         advance(1)
-    few = [count for count in counts if comb(search.size, count) <= max_subsets and bounds[count] < np.inf]
-    for count in few:
-        for share in search.enumerate(count):
+
+    enumerable = [budget for budget in budgets if comb(search.size, budget) <= max_subsets]
+    enumerable = [budget for budget in enumerable if search.bounds[budget] < np.inf]
+    for budget in enumerable:
+        for share in search.search_all(budget):
             advance(share)
-    advance(k - len(few))
-    for count in counts:
-        if certify and count in few and bounds[count] < closed * search.best(count).verdict.distance:
-            proved = np.inf
-            for subset in combinations(range(search.size), count):
-                # Once one subset resists, the others are only asked for what it gave.
-                proved = min(proved, search.bound(subset, min(proved / closed, search.best(count).verdict.distance)))
-                if proved <= bounds[count]:
-                    break
-            bounds[count] = max(bounds[count], proved)
-        subset, verdict = search.best(count)
-        if certify and subset and bounds[len(subset)] < closed * verdict.distance:
-            search.bound(subset, verdict.distance)
-        advance(1)
-    exhaustive = np.array([bound == np.inf or search.covered(count) for count, bound in enumerate(bounds)])
-    return np.maximum.accumulate(bounds[::-1])[::-1], exhaustive
+    advance(k - len(enumerable))
+
+    if certify:
+        for budget in budgets:
+            if budget in enumerable:
+                search.prove_all(budget)
+            search.prove_best(budget)
+            advance(1)
 
 
-def _selection(
-    question: Question, whole: Verdict, choices: list[Choice], bounds: Array, exhaustive: Array
-) -> EntrySelection:
-    """Put the choices into the user's terms."""
-    problem, plant = question.problem, question.plant
-    distances = np.array([verdict.distance for _, verdict in choices])
-    bounds = np.minimum(bounds, distances)
-    entries, results = [], []
-    for count, (subset, verdict) in enumerate(choices):
-        names: tuple[Entry, ...] = ()
+def _selection(question: Question, search: SubsetSearch, k: int) -> EntrySelection:
+    """Put the best choices into the user's terms."""
+    all_free = make_result(question, search.whole)
+    entries = []
+    results = []
+    # Many budgets may share one choice, and its result is as large as the plant.
+    names: dict[Subset, tuple[Entry, ...]] = {(): ()}
+    shown: dict[tuple[Subset, float], OpacityResult] = {}
+    for budget in range(k + 1):
+        subset, answer = search.best(budget)
+        verdict = search.bounds.verdict(budget, answer)
+        key = (subset, verdict.lower_bound)
         if subset:
-            part = restricted(problem, subset)
-            free = question.oriented(part.structure.E @ part.structure.pattern @ part.structure.G != 0)
-            names = tuple(
-                part.model.names if part.model else (_entry(plant, *place) for place in np.argwhere(free).tolist())
-            )
-            verdict = replace(verdict, lower_bound=max(verdict.lower_bound, bounds[count]))
-            result = make_result(question.subset(np.array(subset)), verdict)
-        elif verdict is NOTHING:
-            result = _no_answer(question, count, bounds[count])
+            if key not in shown:
+                chosen = question.subset(np.array(subset))
+                names[subset] = _names(chosen)
+                shown[key] = make_result(chosen, verdict)
+            results.append(shown[key])
+        elif _settles_every_budget(search.whole):
+            results.append(all_free)
         else:
-            result = make_result(question, verdict)
-        entries.append(names)
-        results.append(result)
-    certified = bounds >= (1 - problem.rtol) * distances
-    all_free = make_result(question, whole)
-    return EntrySelection(tuple(entries), tuple(results), distances, bounds, certified, exhaustive, all_free)
+            results.append(_no_answer(question, budget, verdict))
+        entries.append(names[subset])
+
+    distances = np.array([result.distance for result in results])
+    bounds = np.minimum([search.bounds[budget] for budget in range(k + 1)], distances)
+    return EntrySelection(
+        entries=tuple(entries),
+        results=tuple(results),
+        distances=distances,
+        lower_bounds=bounds,
+        certified=bounds >= (1 - question.problem.rtol) * distances,
+        exhaustive=np.array([search.is_exhausted(budget) for budget in range(k + 1)]),
+        all_free=all_free,
+    )
 
 
-def _no_answer(question: Question, count: int, bound: float) -> OpacityResult:
+def _no_answer(question: Question, budget: int, verdict: Verdict) -> OpacityResult:
     """Return the result for a budget at which no subset has an answer."""
-    result = make_result(question, replace(NOTHING, lower_bound=bound))
-    advice = "Allow more of them, other candidates or a wider region."
-    if bound == np.inf:
-        message = f"No choice of {count} of the candidates can make the plant opaque. {advice}"
-        return replace(result, status="infeasible", certified=True, message=message)
-    return replace(result, message=f"No choice of {count} of the candidates was found, but none is ruled out. {advice}")
+    if verdict.status == "infeasible":
+        finding = f"No choice of {budget} of the candidates can make the plant opaque."
+    else:
+        finding = f"No choice of {budget} of the candidates was found, but none is ruled out."
+    message = f"{finding} Allow more of them, other candidates or a wider region."
+    return replace(make_result(question, verdict), message=message)
+
+
+def _names(question: Question) -> tuple[Entry, ...]:
+    """Return what a question leaves free, as a mask takes it."""
+    if question.problem.model is not None:
+        return tuple(question.problem.model.names)
+    return tuple(_entry(question.plant, row, column) for row, column in np.argwhere(question.free).tolist())
 
 
 def _entry(plant: Plant, row: int, column: int) -> Entry:
-    """Name an entry of the system matrix. Where labels repeat, a mask needs positions."""
+    """Name an entry of the system matrix."""
     block = block_of(row, column, plant.n)
-    places = (place - plant.n * (place >= plant.n) for place in (row, column))
-    names = [place if signals.repeated else signals.labels[place] for place, signals in zip(places, plant.axes(block))]
-    return block, names[0], names[1]
+    rows, columns = plant.axes(block)
+    return block, _label(rows, row, plant.n), _label(columns, column, plant.n)
+
+
+def _label(signals: Signals, place: int, n: int) -> str | int:
+    """Name a row or a column of the system matrix. Where labels repeat, a mask needs its position in the block."""
+    position = place if place < n else place - n
+    return position if signals.repeated else signals.labels[position]

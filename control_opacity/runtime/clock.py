@@ -45,6 +45,10 @@ class Clock:
         """Return a clock that expires when this share of the remaining time is spent."""
         return replace(self, deadline=time.monotonic() + share * max(self.remaining, 0))
 
+    def earlier(self, seconds: float) -> Clock:
+        """Return a clock that leaves so many seconds for a last step that cannot be interrupted."""
+        return replace(self, deadline=self.deadline - seconds)
+
     def report(self, distance: float, bound: float) -> None:
         """Tell the listener how the work stands."""
         if self.listener is not None:

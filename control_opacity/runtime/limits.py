@@ -45,3 +45,9 @@ SMOOTHER_NUMBERS = Limit(125_000_000, "numbers to keep (time points x (states + 
 
 #: Each step of the search calls the user's model once for each of its parameters.
 NAMED_PARAMETERS = Limit(100, "parameters in the Parameters mask", "fix some, or use a mask of entries with weights")
+
+#: At this size the arrays of a map take a few hundred MB while it is made.
+MAP_SIDE = Limit(2_000, "points along a side of the map", "pass a smaller window to see more detail")
+
+#: Each point of a map takes decompositions of up to twice this order: minutes, and 2 GB.
+MAP_PLANT = Limit(1_500, "states, inputs and outputs together for a map", "reduce the model first")

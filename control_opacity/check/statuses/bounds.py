@@ -8,9 +8,8 @@ from itertools import combinations
 
 import numpy as np
 
-from ..._typing import Array
 from ...problem.problem import Problem, Verdict
-from .verify import NOTHING, rejected
+from .verify import NOTHING
 
 #: Positions among a problem's parameters, in increasing order.
 Subset = tuple[int, ...]
@@ -32,25 +31,17 @@ def with_bound_of(answer: Verdict, proved: Verdict) -> Verdict:
     return replace(answer, lower_bound=bound, gap=proved.gap, doubt=proved.doubt or answer.doubt)
 
 
-def on_subset(answer: Verdict, kept: Array) -> Verdict:
-    """Return an answer as one to the problem in which only the `kept` parameters are free."""
-    if answer.theta is None:
-        return NOTHING
-    if answer.theta[~kept].any():
-        return rejected("the perturbation leaves the chosen entries")
-    return replace(answer, theta=answer.theta[kept])
-
-
 class BudgetBounds:
     """Lower bounds on the distance with at most so many of a problem's parameters free.
 
-    `whole` is the verdict with all of them free. It tells that the plant is not opaque as it stands.
+    `whole` is the verdict with all of them free, whose bound holds for every budget.
     """
 
     def __init__(self, problem: Problem, whole: Verdict, largest_budget: int) -> None:
-        self._size = problem.structure.size
+        self._structure = problem.structure
         self._bounds = np.full(largest_budget + 1, whole.lower_bound)
-        if whole.status != "already_opaque":
+        # A verdict that the clock has cut may have left open whether the plant is opaque as it stands.
+        if whole.status != "already_opaque" and (whole.lower_bound > 0 or not whole.timed_out):
             self._bounds[0] = np.inf
 
     def __getitem__(self, budget: int) -> float:
@@ -58,12 +49,12 @@ class BudgetBounds:
 
     def submit_subsets(self, budget: int, verdicts: Mapping[Subset, Verdict]) -> None:
         """Take the least bound among the verdicts on all subsets of this size. A missing one counts as 0."""
-        self._raise(budget, _least_bound(verdicts, self._size, budget))
+        self._raise(budget, _least_bound(verdicts, self._structure.size, budget))
 
-    def submit_row_sets(self, problem: Problem, budget: int, verdicts: Mapping[Subset, Verdict]) -> None:
+    def submit_row_sets(self, budget: int, verdicts: Mapping[Subset, Verdict]) -> None:
         """Do the same with verdicts on whole rows of X: single entries lie in no more rows than their number."""
-        if problem.structure.basis is None:
-            rows = len(problem.structure.pattern)
+        if self._structure.basis is None:
+            rows = len(self._structure.pattern)
             self._raise(budget, _least_bound(verdicts, rows, min(budget, rows)))
 
     def _raise(self, budget: int, bound: float) -> None:

@@ -11,19 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
-from ...linalg.stacks import TINY, length, pencil
+from ...check.statuses.bounds import Subset
+from ...linalg.stacks import TINY, adjoint, length, pencil
 from ...problem.problem import Problem
+from ...problem.region import Region
+from ...runtime.clock import checkpoint
 
-#: Positions among the candidates, in increasing order.
-Subset = tuple[int, ...]
-
-#: An equation left unmet costs as much as meeting it with an entry whose effect is this share of all the entries'.
-UNMET = 1e-4
-
-#: The entries that lower the Frobenius norm most, among which those that lower the spectral norm most are sought.
-SHORTLIST = 48
-
-#: A zero lies on an edge of the region if it is this near, relative to its modulus and the size of A.
+UNMET_EQUATION = 1e-4
+ENTRY_SHORTLIST = 48
 ON_EDGE = 1e-7
 
 
@@ -38,59 +33,132 @@ class Proposal(NamedTuple):
 
 
 class Linearisation:
-    """The equations ``J theta + (a step in s) = b`` about a perturbation, in a problem that is not wide."""
+    """The real equations ``J theta + (a step in s) = b`` about a perturbation, in a problem that is not wide.
+
+    The entry (i, j) of X has the column ``left[:, i] * right[j]`` in the complex form of J. Only those two factors
+    are kept, since J itself is as many times larger than the plant as there are equations.
+    """
 
     def __init__(self, problem: Problem, theta: Array, s: complex, x: Array) -> None:
-        n, structure = problem.n, problem.structure
-        self._problem, self._s, self._x = problem, s, x
-        self._places = np.nonzero(structure.pattern)
-        point, x = (np.array(s), x) if s.imag else (np.array(s.real), x.real)
-        L = pencil(problem.S - structure.delta(theta), n, point)
-        # The kernel vector keeps its part along x, so that it cannot turn into an input alone.
-        basis = np.linalg.qr(np.pad(x, (0, L.shape[1] - n))[:, None], "complete")[0]
-        rest = L @ basis[:, 1:]
-        v = basis[:, 0] - basis[:, 1:] @ np.linalg.lstsq(rest, L @ basis[:, 0], rcond=None)[0]
-        Y = np.linalg.qr(rest, "complete")[0][:, rest.shape[1] :].conj().T
-        J = structure.project((Y @ structure.E)[..., None] * (structure.G @ v))
-        b, by_s = Y @ pencil(problem.S, n, point) @ v, Y[:, :n] @ v[:n]
-        # A step in s costs as much as a perturbation with the same effect, which keeps it where the model holds.
-        size, steps = length(J, (0, 1)) + TINY, self._steps()
-        columns = np.column_stack([J / size, b / size, np.outer(by_s / (length(by_s) + TINY), steps)])
-        columns = np.vstack([columns.real, columns.imag]) if s.imag else columns.real
-        self._J, self._b, moves = columns[:, : len(theta)].T, columns[:, len(theta)], columns[:, len(theta) + 1 :]
-        self._gram = UNMET**2 * np.eye(len(columns)) + moves @ moves.T
+        n = problem.n
+        structure = problem.structure
+        self._problem = problem
+        self._s = s
+        self._x = x
+        self._rows, self._columns = np.nonzero(structure.pattern)
+        self._weights = structure.reach[structure.pattern]
 
-    def _steps(self) -> list[complex]:
-        """Return the directions in which s may move."""
-        region, s = self._problem.region, np.array(self._s)
-        edges = [edge for edge in region.boundaries if edge.excess(s) > -ON_EDGE * (1 + abs(s))]
-        if region.point is not None or len(edges) > bool(s.imag):
-            return []
-        return [complex(1j * edges[0].normal(s))] if edges else [1, 1j][: 1 + bool(s.imag)]
+        point = np.array(s if s.imag else s.real)
+        Y, v = _null_vectors(pencil(problem.S - structure.delta(theta), n, point), x if s.imag else x.real)
+        left = Y @ structure.E
+        self._right = structure.G @ v
+        size = length(length(left.T)[self._rows] * abs(self._right[self._columns]) * self._weights) + TINY
+        self._left = left / size
+        self._b = self._real(Y @ (pencil(problem.S, n, point) @ v) / size)
+
+        # A step in s costs as much as a perturbation with the same effect, which keeps it where the model holds.
+        by_s = Y[:, :n] @ v[:n]
+        self._moves = self._real(np.outer(by_s / (length(by_s) + TINY), _directions(problem.region, s)))
+
+    def _real(self, equations: Array) -> Array:
+        """Return complex equations as real ones: twice as many, unless the zero is real."""
+        return np.concatenate([equations.real, equations.imag]) if self._s.imag else equations.real
+
+    def _J(self, entries: Array) -> Array:
+        """Return the columns of J for these entries."""
+        factors = self._right[self._columns[entries]] * self._weights[entries]
+        return self._real(self._left[:, self._rows[entries]] * factors)
+
+    def _along(self, direction: Array) -> Array:
+        """Return ``direction @ J``, with one number for each entry."""
+        count = len(self._left)
+        if self._s.imag:
+            direction = direction[:count] - 1j * direction[count:]
+        return ((direction @ self._left)[self._rows] * self._right[self._columns]).real * self._weights
+
+    def _quadratic(self, H: Array) -> Array:
+        """Return the diagonal of ``J' H J``, for a symmetric H."""
+        # An entry's column is its row's first vector times Re(right), plus the second times Im(right).
+        first = self._real(self._left)
+        second = self._real(1j * self._left)
+        H_second = H @ second
+        real = self._right.real[self._columns]
+        imag = self._right.imag[self._columns]
+        total = (first * (H @ first)).sum(axis=0)[self._rows] * real**2
+        total += (first * H_second).sum(axis=0)[self._rows] * 2 * real * imag
+        total += (second * H_second).sum(axis=0)[self._rows] * imag**2
+        return total * self._weights**2
 
     def grown(self, subset: Subset, count: int) -> list[Proposal]:
         """Return ways to bring a smaller set up to `count` entries, best first. They differ in the last one added."""
-        proposals = self._extended(subset)
-        return proposals if len(subset) + 1 == count else self.grown(proposals[0].subset, count)
+        proposals = self._with_one_more(subset)
+        while len(proposals[0].subset) < count:
+            proposals = self._with_one_more(proposals[0].subset)
+        return proposals
 
-    def _extended(self, subset: Subset) -> list[Proposal]:
-        J, b, held = self._J, self._b, np.array(subset, int)
-        solved = np.linalg.solve(self._gram + J[held].T @ J[held], np.column_stack([b, J.T])).T
-        y, reach = solved[0], solved[1:]
-        added = J @ y / (1 + (reach * J).sum(1))  # each entry's value if it joins, by Sherman and Morrison
-        gains = added * (J @ y)
+    def _with_one_more(self, subset: Subset) -> list[Proposal]:
+        """Return the most promising sets with one more entry, best first.
+
+        The least-norm solution for a set is ``theta = J' y``, where ``(J J' + the rest) y = b`` with its own columns
+        of J. One more column changes y by the formula of Sherman and Morrison.
+        """
+        checkpoint()
+        held = np.array(subset, int)
+        columns = np.hstack([self._moves, self._J(held)])
+        inverse = np.linalg.inv(UNMET_EQUATION**2 * np.eye(len(self._b)) + columns @ columns.T)
+        y = inverse @ self._b
+        slopes = self._along(y)
+        values = slopes / (1 + self._quadratic(inverse))  # of each entry, if it joins
+        gains = values * slopes  # by which the squared Frobenius norm falls then
         gains[held] = -np.inf
-        new = np.argsort(-gains, kind="stable")[: min(SHORTLIST, len(J) - len(held))]
-        subsets = np.sort(np.column_stack([np.tile(held, (len(new), 1)), new]), 1)
-        duals = y - added[new, None] * reach[new]
-        theta = np.einsum("ckd,cd->ck", J[subsets], duals)
-        costs = np.sqrt(abs(duals @ b))
+        joining = np.argsort(-gains, kind="stable")[: min(ENTRY_SHORTLIST, len(gains) - len(held))]
+
+        multipliers = y - values[joining, None] * (inverse @ self._J(joining)).T
+        subsets = np.sort(np.column_stack([np.tile(held, (len(joining), 1)), joining]), axis=1)
+        theta = np.array([own @ self._J(entries) for own, entries in zip(multipliers, subsets)])
+        costs = np.sqrt(abs(multipliers @ self._b))
         if self._problem.norm == 2:  # the same multipliers bound the spectral norm, through its dual, the nuclear norm
-            rows, columns = (
-                (places[:, :, None] == places[:, None]).argmax(2) for places in (side[subsets] for side in self._places)
-            )
-            X = np.zeros((*subsets.shape, subsets.shape[1]))
-            X[np.arange(len(X))[:, None], rows, columns] = theta
-            costs *= (length(theta) + TINY) / (np.linalg.svd(X, compute_uv=False).sum(1) + TINY)
-        order = costs.argsort(kind="stable")
-        return [Proposal(costs[i], tuple(subsets[i].tolist()), theta[i], self._s, self._x) for i in order]
+            costs *= (length(theta) + TINY) / (self._nuclear_norms(subsets, theta) + TINY)
+        return [
+            Proposal(costs[index], tuple(subsets[index].tolist()), theta[index], self._s, self._x)
+            for index in costs.argsort(kind="stable")
+        ]
+
+    def _nuclear_norms(self, subsets: Array, theta: Array) -> Array:
+        """Return the nuclear norm of X for each set of entries and its values, leaving out the empty rows of X."""
+        count, size = subsets.shape
+        X = np.zeros((count, size, size))
+        X[np.arange(count)[:, None], _renumbered(self._rows[subsets]), _renumbered(self._columns[subsets])] = theta
+        return np.linalg.svd(X, compute_uv=False).sum(axis=1)
+
+
+def _renumbered(places: Array) -> Array:
+    """Replace each number by the position at which it first occurs in its row."""
+    return np.asarray((places[:, :, None] == places[:, None]).argmax(axis=2))
+
+
+def _null_vectors(L: Array, x: Array) -> tuple[Array, Array]:
+    """Return the rows Y and the vector v for which ``Y L v = 0`` are the equations of a rank drop near x.
+
+    The vector keeps its part along x, so that it cannot turn into an input alone.
+    """
+    along = np.pad(x, (0, L.shape[1] - len(x)))
+    basis = np.linalg.qr(along[:, None], "complete")[0]
+    across = L @ basis[:, 1:]
+    correction = np.linalg.lstsq(across, L @ basis[:, 0], rcond=None)[0]
+    v = basis[:, 0] - basis[:, 1:] @ correction
+    Y = adjoint(np.linalg.qr(across, "complete")[0][:, across.shape[1] :])
+    return Y, v
+
+
+def _directions(region: Region, s: complex) -> list[complex]:
+    """Return the directions in which a zero may move. A real one stays real, and one on an edge stays on it."""
+    if region.point is not None:
+        return []
+    point = np.array(s)
+    edges = [edge for edge in region.boundaries if edge.excess(point) > -ON_EDGE * (1 + abs(s))]
+    if not edges:
+        return [1, 1j] if s.imag else [1]
+    if s.imag and len(edges) == 1:
+        return [complex(1j * edges[0].normal(point))]
+    return []
