@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass, replace
 from math import floor
 from typing import Any, Literal
@@ -22,7 +21,7 @@ from ..runtime.blas_threads import blas_threads
 from ..runtime.limits import MAP_PLANT, MAP_SIDE
 from ..runtime.progress import counting, running_clock
 from ..solve import solve
-from ..warning import OpacityWarning
+from ..warning import warn
 from .distance_map_grid import Survey, checked_limits, default_points, default_window, spaced
 
 #: The share of the time limit that the optimum may take.
@@ -221,8 +220,7 @@ def distance_map(
     real_limits = checked_limits(real, "real")
     imag_limits = checked_limits(imag, "imag")
     if points is not None:
-        check_count(points, "points, the number along each side of the grid,", 2)
-        points = int(points)
+        points = check_count(points, "points, the number along each side of the grid,", 2)
         MAP_SIDE.check(points)
     with blas_threads(sys), running_clock(time_limit, False) as clock, counting("distance map", 1, progress) as advance:
         MAP_PLANT.check(sys.nstates + sys.ninputs + sys.noutputs)
@@ -252,11 +250,9 @@ def distance_map(
         chart = _chart(question, verdict, survey)
     if verdict.timed_out or survey.done < 1:
         unproved = " and the optimum unproved" if verdict.timed_out else ""
-        warnings.warn(
+        warn(
             f"The time limit was reached with {floor(100 * survey.done)}% of the map done{unproved}. "
-            "Pass a larger time_limit or None, or fewer points.",
-            OpacityWarning,
-            stacklevel=2,
+            "Pass a larger time_limit or None, or fewer points."
         )
     return chart
 
@@ -289,15 +285,15 @@ def _chart(question: Question, verdict: Verdict, survey: Survey) -> DistanceMap:
         real=survey.real,
         imag=survey.imag,
         values=values,
-        exact=_exact(problem, values, survey.imag, survey.dead_input),
+        exact=_exact(problem, values, survey),
         axis_points=survey.axis,
         axis_values=survey.axis_values,
         dip_points=survey.dips[feasible],
         dip_values=survey.dip_values[feasible],
-        description=_description(problem, off_axis, survey.dead_input),
+        description=_description(problem, off_axis, survey),
         result=make_result(question, verdict),
         _region=problem.region,
-        _axis_is_exact=problem.structure.is_rectangle,
+        _axis_is_exact=problem.structure.is_rectangle and survey.is_accurate,
     )
 
 
@@ -311,14 +307,19 @@ def _kills_input(values: Array, dead: float) -> Array:
     return np.isfinite(values) & (values >= dead * (1 - SAME_AS_DEAD))
 
 
-def _exact(problem: Problem, values: Array, imag: Array, dead: float) -> Array:
+def _exact(problem: Problem, values: Array, survey: Survey) -> Array:
     """Tell where the rectangle's spectral values are the distances."""
-    doubtful = (imag != 0)[:, None] & (_kills_input(values, dead) | _other_norm(problem))
+    if not survey.is_accurate:
+        return np.zeros(values.shape, bool)
+    doubtful = (survey.imag != 0)[:, None] & (_kills_input(values, survey.dead_input) | _other_norm(problem))
     return np.isinf(values) | (np.isfinite(values) & ~doubtful & problem.structure.is_rectangle)
 
 
-def _description(problem: Problem, off_axis: Array, dead: float) -> str:
+def _description(problem: Problem, off_axis: Array, survey: Survey) -> str:
     """Say whether the values are the distances, or which lower bound on them."""
+    dead = survey.dead_input
+    if not survey.is_accurate:
+        return "an estimate: the free rows or columns differ so much in size that rounding may decide a value"
     if not problem.structure.is_rectangle:
         distance = "spectral distance" if _other_norm(problem) else "distance"
         return f"a lower bound: the {distance} of the rectangle around the mask"

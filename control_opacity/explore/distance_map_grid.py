@@ -60,8 +60,9 @@ def default_window(question: Question, scaled: Scaled, optimum: Verdict) -> tupl
     poles = optimum.poles
     if poles is None:
         poles = scaled.unit * np.linalg.eigvals(scaled.problem.S[:n, :n])
-    at_origin = abs(poles) <= np.sqrt(RANK_TOLERANCE) * scaled.unit  # rounding moves a double integrator so far
-    slowest = scaled.unit if at_origin.all() else np.abs(poles[~at_origin]).min()
+    speeds = np.abs(poles)
+    at_origin = speeds <= np.sqrt(RANK_TOLERANCE) * scaled.unit  # rounding moves a double integrator so far
+    slowest = scaled.unit if at_origin.all() else speeds[~at_origin].min()
 
     is_discrete = bool(question.plant.dt)
     shown = np.array([0, optimum.zero or 0], complex)
@@ -99,6 +100,8 @@ class Survey:
         The zeros of the plant and of its fixed rows, at which the value may drop alone.
     dead_input : float
         The least norm that cancels an input, where that hides nothing.
+    is_accurate : bool
+        As in `PointValues`.
     done : float
         The share of the points that have been evaluated.
     """
@@ -107,6 +110,7 @@ class Survey:
         self.real = real
         self.imag = imag
         self.dead_input = np.inf
+        self.is_accurate = True
         self.done = 0.0
         self._optimum = optimum
         self._heights, self._mirror = np.unique(abs(imag), return_inverse=True)  # conjugate points have one value
@@ -123,6 +127,7 @@ class Survey:
         with until(clock.earlier(longest_step(scaled))), np.errstate(all="ignore"):
             checkpoint()
             values_at = PointValues(scaled)
+            self.is_accurate = values_at.is_accurate
             self._place_dips(scaled.unit * np.append(scaled.fixed.zeros, values_at.zeros))
             if not values_at.everywhere:
                 self.dead_input = values_at.dead_input()

@@ -18,7 +18,7 @@ from ..problem.scaled import Scaled
 from ..runtime.clock import checkpoint
 from ..zeros.unchanged import readings_within_a_search
 
-#: An imaginary part below this share of its signal has under four digits, and so has a value that rests on it.
+#: A part below this share of its signal has under four digits, and so has a value that rests on it.
 FAINT = 1e-12
 
 #: At a g above this, the real parts outweigh a faint imaginary one, and its error does not reach the value.
@@ -68,6 +68,8 @@ class PointValues:
         The plant's own zeros, in scaled units.
     everywhere : bool
         Whether every s is as good as one of those.
+    is_accurate : bool
+        False if some signals weigh so much more than others that their rounding error may decide a value.
     entries : int
         About how many numbers one point holds while it is evaluated.
     """
@@ -81,6 +83,7 @@ class PointValues:
         self._kernel = Kernel.of(problem.S, problem.n, E, G_transposed.T)
         self._w_weights = 1 / E_lengths[:, None]
         self._z_weights = G_lengths[:, None]
+        self.is_accurate = _are_comparable(E_lengths) and _are_comparable(G_lengths)
         own = readings_within_a_search(problem.S, problem.n).meant
         self.everywhere = own.everywhere
         self.zeros = own.zeros * own.system.unit
@@ -163,6 +166,11 @@ def _unit_columns(M: Array) -> tuple[Array, Array]:
     scales = power_of_two(abs(M).max(axis=0))
     lengths = scales * length((M / scales).T)
     return M / np.where(lengths > 0, lengths, 1), lengths
+
+
+def _are_comparable(lengths: Array) -> bool:
+    """Tell whether the least of some lengths that is not zero has digits beside the greatest."""
+    return bool(((lengths == 0) | (lengths >= FAINT * lengths.max())).all())
 
 
 def _without_faint_rows(signals: Array, noise: Array | float) -> Array:

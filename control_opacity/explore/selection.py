@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import comb
@@ -27,7 +26,7 @@ from ..search.subsets.beam import EntrySearch
 from ..search.subsets.known import SubsetSearch
 from ..solve import solve
 from ..text.report import norm_name
-from ..warning import OpacityWarning
+from ..warning import warn
 
 #: An entry as a mask takes it: the block, and the labels of its row and column. Or a parameter's name.
 Entry = tuple[str, str | int, str | int] | str
@@ -230,9 +229,8 @@ def select_entries(
     """
     check_switch(certify, "certify")
     check_switch(progress, "progress")
-    check_count(k, "k", 1)
-    check_count(max_subsets, "max_subsets", 0)
-    k = int(k)
+    k = check_count(k, "k", 1)
+    max_subsets = check_count(max_subsets, "max_subsets", 0)
     if isinstance(candidates, Structured | Affine):
         raise TypeError(
             f"candidates must be single entries, which the parameters of a mask of type {type(candidates).__name__} "
@@ -265,16 +263,14 @@ def select_entries(
         finished = _settles_every_budget(whole)
         if not finished:
             with until(clock), np.errstate(all="ignore"):
-                _search(search, k, int(max_subsets), bool(certify), advance)
+                _search(search, k, max_subsets, bool(certify), advance)
                 checkpoint()
                 finished = True
         selection = _selection(question, search, k)
     if whole.timed_out or search.cut_short or not finished:
-        warnings.warn(
+        warn(
             "The time limit cut the search or the proofs short, so better entries may exist. "
-            "Pass a larger time_limit, or None.",
-            OpacityWarning,
-            stacklevel=2,
+            "Pass a larger time_limit, or None."
         )
     return selection
 

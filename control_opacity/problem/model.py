@@ -10,7 +10,7 @@ import control as ct
 import numpy as np
 
 from .._typing import Array
-from ..linalg.stacks import EPS
+from ..linalg.stacks import EPS, difference
 from ..plant import Plant, system_matrix
 from ..runtime.clock import checkpoint
 from .parameters import Parameters
@@ -88,10 +88,10 @@ class Model:
         return replace(self, free=free)
 
     def values(self, theta: Array) -> dict[str, float]:
-        """Return all parameters by name. One that is on a bound is exactly there."""
+        """Return all parameters by name. One that is on a bound, or cancels to rounding, is exactly so."""
         low, high = self.mask._bounds[:, self.free]
         values = self.mask._nominal.copy()
-        moved = np.clip(values[self.free] + theta * self.mask._scale[self.free], low, high)
+        moved = np.clip(difference(values[self.free], -theta * self.mask._scale[self.free]), low, high)
         moved = np.where(theta >= self.bounds[1], high, moved)
         moved = np.where(theta <= self.bounds[0], low, moved)
         values[self.free] = moved
@@ -246,12 +246,6 @@ class Model:
                 theta[index] = taken
                 blur += self._departure(theta, far) * reach / abs(taken)
         return MARGIN * blur
-
-    @property
-    def linearity(self) -> tuple[list[str], Array]:
-        """The `nonlinear_names`, and the `blur` if there are none."""
-        names = self.nonlinear_names()
-        return names, self.blur if self.affine and not names else self.S
 
     @cached_property
     def moving_entries(self) -> Array:

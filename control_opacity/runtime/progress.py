@@ -18,6 +18,9 @@ from .clock import Clock
 #: Seconds before a bar appears. Shorter runs print nothing.
 DELAY = 2.0
 
+#: The text of a bar, given the best value and the lower bound that were reported to its clock.
+Describe = Callable[[float, float], str]
+
 
 def _in_notebook() -> bool:
     ipython = sys.modules.get("IPython")
@@ -36,11 +39,23 @@ def _new_bar(text: str, total: float | None, layout: str, *, initial: float = 0,
     return tqdm(desc=text, total=total, bar_format=layout, initial=initial, delay=delay, leave=False, miniters=0)
 
 
+def _describe_gap(distance: float, bound: float) -> str:
+    """Say how far apart a distance and its lower bound still are."""
+    if distance < np.inf:
+        gap = 1 - bound / distance if bound < distance else 0.0
+        return f"{bound:.6g} <= distance <= {distance:.6g}, gap {100 * gap:.3g}%"
+    if bound > 0:
+        return f"no perturbation found yet, none below {bound:.6g}"
+    return "no perturbation found yet"
+
+
 class _Bar:
     """A listener that shows the two bounds closing, and the share of the time limit that is used."""
 
-    def __init__(self, seconds: float) -> None:
-        self.start, self.seconds = time.monotonic(), seconds
+    def __init__(self, seconds: float, describe: Describe = _describe_gap) -> None:
+        self.start = time.monotonic()
+        self.seconds = seconds
+        self.describe = describe
         self.bar: Any = None
         self.bound = 0.0
 
@@ -49,31 +64,29 @@ class _Bar:
         if elapsed < DELAY:
             return
         self.bound = min(max(self.bound, bound), distance)  # a search in between reports none
-        if distance < np.inf:
-            gap = 1 - self.bound / distance if self.bound < distance else 0.0
-            state = f"{self.bound:.6g} <= distance <= {distance:.6g}, gap {100 * gap:.3g}%"
-        else:
-            state = "no perturbation found yet" + f", none below {self.bound:.6g}" * (self.bound > 0)
+        state = self.describe(distance, self.bound)
+        used = min(elapsed, self.seconds)
         if self.bar is None:
-            self.bar = self._open(state)
+            self.bar = self._open(state, used)
         self.bar.set_description_str(state, refresh=False)
-        self.bar.update(min(elapsed, self.seconds) - self.bar.n)
+        self.bar.update(used - self.bar.n)
 
-    def _open(self, state: str) -> Any:
-        limited = 0 < self.seconds < np.inf
-        layout = "{desc} |{bar}| {n:.0f} of at most {total:g} s" if limited else "{desc}, {n:.0f} s"
-        elapsed = min(time.monotonic() - self.start, self.seconds)
-        total = self.seconds if limited else None
-        return _new_bar(state, total, layout, initial=elapsed)
+    def _open(self, state: str, used: float) -> Any:
+        if 0 < self.seconds < np.inf:
+            return _new_bar(state, self.seconds, "{desc} |{bar}| {n:.0f} of at most {total:g} s", initial=used)
+        return _new_bar(state, None, "{desc}, {n:.0f} s", initial=used)
 
 
 @contextmanager
-def running_clock(time_limit: float | None, progress: bool) -> Iterator[Clock]:
-    """Start a clock whose reports feed a progress bar, and close the bar however the work ends."""
+def running_clock(time_limit: float | None, progress: bool, describe: Describe = _describe_gap) -> Iterator[Clock]:
+    """Start a clock whose reports feed a progress bar, and close the bar however the work ends.
+
+    An infinite time limit is the same as None.
+    """
     seconds: Any = np.inf if time_limit is None else time_limit
     if not isinstance(seconds, Real) or isinstance(seconds, bool) or not float(seconds) >= 0:
         raise ValueError(f"time_limit must be a number of seconds, or None for no limit, not {time_limit!r}")
-    listener = _Bar(float(seconds))
+    listener = _Bar(float(seconds), describe)
     try:
         yield Clock(listener.start + listener.seconds, listener if progress and someone_watches() else None)
     finally:

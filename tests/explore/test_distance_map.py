@@ -250,3 +250,33 @@ def test_the_map_is_frozen_and_pickles(chart):
     with pytest.raises(ValueError, match="read-only"):
         chart.values[0, 0] = 0
     assert_array_equal(pickle.loads(pickle.dumps(chart)).values, chart.values)
+
+
+@pytest.mark.parametrize("size", [1e-200, 1e200])
+def test_the_map_scales_with_entries_of_any_size(size):
+    plain = paper_plant().distance_map("C", points=np.uint8(3), certify=False)
+    scaled = ct.ss(A, B, size * np.array(C), size * np.array(D), True).distance_map("C", points=3, certify=False)
+    assert_allclose(scaled.values, size * plain.values, rtol=1e-6)
+    assert scaled.exact.all()
+
+
+def test_rows_of_very_unlike_sizes_give_values_that_are_not_called_exact():
+    keywords = {"points": 2, "real": (1, 2), "imag": (1, 2), "region": 1, "certify": False}
+    plain, huge = (ct.ss(A, B, size * np.array(C), D).distance_map(**keywords) for size in (1e8, 1e200))
+    assert_allclose(huge.values, plain.values, rtol=1e-6)
+    assert plain.exact.all()
+    assert not huge.exact.any()
+    assert huge.description.startswith("an estimate")
+
+
+def test_more_columns_of_e_than_rows_give_the_distances_too():
+    mask = co.Structured(np.random.default_rng(0).normal(size=(5, 9)), np.eye(4)[:3])
+    chart = paper_plant().distance_map(mask, points=2, real=(1, 2), imag=(1, 2), region=1 + 1j, certify=False)
+    assert chart.values[0, 0] == pytest.approx(chart.result.distance, rel=1e-6)
+
+
+def test_known_inputs_and_unseen_outputs_are_left_out():
+    wider = ct.ss(A, np.c_[B, [1, 2, 3]], np.r_[C, [[1, 1, 1]]], np.pad(D, ((0, 1), (0, 1))), True)
+    chart = wider.distance_map("C", unknown_inputs=0, unseen_outputs="y[2]", points=3, certify=False)
+    assert_allclose(chart.values, paper_plant().distance_map("C", points=3, certify=False).values)
+    assert chart.result.delta.shape == (6, 5)

@@ -184,3 +184,12 @@ def test_the_selection_is_frozen_and_pickles(selection):
     with pytest.raises(dataclasses.FrozenInstanceError):
         selection.entries = ()
     assert str(pickle.loads(pickle.dumps(selection))) == str(selection)
+
+
+def test_known_inputs_and_unseen_outputs_are_left_out():
+    # The first output and the first input would each be cheaper to change, or would change the answer.
+    sys = ct.ss(np.diag([-1, -2]), np.eye(2, 1), [[1, 0.1], [2, 3]], 0, states=["a", "b"], outputs=["spare", "gauge"])
+    found = sys.select_entries(np.uint8(1), "BC", unknown_inputs=[], unseen_outputs="spare", max_subsets=np.int8(9))
+    assert (found.entries[1], found.distances[1]) == ((("C", "gauge", "a"),), pytest.approx(2))
+    assert found.certified[1]
+    assert_allclose(found.results[1].system.C, [[1, 0.1], [0, 3]])
