@@ -163,7 +163,8 @@ class OpacityResult(Locked):
         if self._perturbed is None:
             return False
         hidden = self._hidden(self._perturbed)
-        return bool(hidden.system.everywhere and hidden.everywhere)  # the first is a guess, and far cheaper
+        with np.errstate(all="ignore"):  # nothing that overflows passes the check
+            return bool(hidden.system.everywhere and hidden.everywhere)  # the first is a guess, and far cheaper
 
     @property
     def _observed(self) -> Channels:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import control as ct
 import numpy as np
 import scipy.linalg as sl
@@ -11,7 +13,6 @@ from .._typing import Array
 from ..analysis import Analysis
 from ..linalg.hidden_motion import HiddenMotion
 from ..masking_runs import STILL, MaskingResponse, Motion, SecretRun, growth_rates, two_runs
-from ..plant import Plant
 from ..problem.run_checks import state_direction
 
 __all__ = ["MaskingResponse", "masking_response"]  # released pickles look for the class here
@@ -25,6 +26,8 @@ def masking_response(
     *,
     direction: ArrayLike | None = None,
     tol: float | None = None,
+    unknown_inputs: Any = None,
+    unseen_outputs: Any = None,
 ) -> MaskingResponse:
     """Simulate an opaque system, and find a run from another initial state with the same outputs.
 
@@ -47,6 +50,8 @@ def masking_response(
         the one that grows least.
     tol : float, optional
         As in `is_opaque`.
+    unknown_inputs, unseen_outputs : optional
+        As in `is_opaque`. The runs then agree at the known inputs, and may differ at the unseen outputs.
 
     Returns
     -------
@@ -94,9 +99,9 @@ def masking_response(
     >>> np.allclose(response.decoy.outputs, response.secret.outputs)
     True
     """
-    plant = Plant.of(sys)
+    analysis = Analysis(sys, tol, unknown_inputs, unseen_outputs)
+    plant = analysis.plant
     run = SecretRun.checked(plant, timepts, inputs, initial_state)
-    analysis = Analysis(sys, tol, None, None)
     hidden = None
     if plant.n:
         hidden = analysis.ask(lambda found: HiddenMotion(found.system, found.basis), lambda motion: motion.dimension)
@@ -105,12 +110,13 @@ def masking_response(
             "sys is not opaque, so its outputs determine its initial state; "
             "sys.opacity_distance().system is the nearest system that is"
         )
-    start = (
-        _default_start(hidden, plant.dt)
-        if direction is None
-        else _start(hidden, state_direction(direction, plant.states))
-    )
-    return two_runs(run, Motion(hidden.dynamics, start, hidden.signals))
+    if direction is None:
+        start = _default_start(hidden, plant.dt)
+    else:
+        start = _start(hidden, state_direction(direction, plant.states))
+    channels = analysis.channels
+    motion = Motion(hidden.dynamics, start, lambda coordinates: channels.whole_vector(hidden.signals(coordinates)))
+    return two_runs(run, motion, channels.seen)
 
 
 def _start(hidden: HiddenMotion, direction: Array) -> Array:

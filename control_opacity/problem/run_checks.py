@@ -22,16 +22,17 @@ def _numbers(value: Any, name: str) -> Array:
     return real_matrix([value] if np.isscalar(value) or getattr(value, "ndim", 1) == 0 else value, name, (1, -1))
 
 
-def one_for_each(value: Any, name: str, signals: Signals | int, kind: str = "states") -> Array:
+def one_for_each(value: Any, name: str, signals: Signals) -> Array:
     """Return a vector with an entry for each signal. As in python-control, a number stands for every entry."""
-    count = signals if isinstance(signals, int) else signals.size
-    if not isinstance(signals, int):
-        kind = f"{signals.kind}s"
-        is_column = is_labelled(value) and value.shape[1:] == (1,) and count > 1
-        value = by_label(value.T if is_column else value, name, None, signals.labels)
+    count = signals.size
+    if is_labelled(value) and value.shape[1:] == (1,) and count > 1:
+        value = value.T
+    value = by_label(value, name, None, signals.labels)
     vector = _numbers(value, name)
     if np.ndim(value) and vector.shape not in ((1, count), (count, 1)):
-        raise ValueError(f"{name} has shape {np.shape(value)}, but sys has {count} {kind}; give one number for each")
+        raise ValueError(
+            f"{name} has shape {np.shape(value)}, but sys has {count} {signals.kind}s; give one number for each"
+        )
     return np.broadcast_to(vector.ravel(), count)
 
 

@@ -24,11 +24,12 @@ def norm_in_words(norm: Norm, costs: Costs) -> str:
 
 
 def table_of_changes(change: Change) -> Table | None:
-    """Return the values of the named parameters, or of the entries that changed most. None if nothing changed."""
+    """Return the named parameters that changed, or the entries that changed most. None if nothing did."""
     if change.steps:
-        if all(step.old == step.new for step in change.steps):
-            return None
-        return _table("Parameters", change.steps, in_percent=True)
+        moved = [step for step in change.steps if step.new != step.old]
+        unchanged = len(change.steps) - len(moved)
+        title = f"Parameters ({unchanged} more unchanged)" if unchanged else "Parameters"
+        return _table(title, moved, in_percent=True) if moved else None
 
     before = change.before
     changed = np.flatnonzero(before.effective(change.delta))
@@ -55,6 +56,5 @@ def _table(title: str, steps: list[Step], in_percent: bool) -> Table:
     if not in_percent:
         return Table([title, "from", "to"], rows, arrow=True)
     for row, step in zip(rows, steps):
-        has_percent = step.old != 0 and step.new != step.old
-        row.append(f"{step.percent:+.4g}%" if has_percent else "")
+        row.append(f"{step.percent:+.4g}%" if step.old else "")
     return Table([title, "from", "to", "change"], rows, arrow=True)

@@ -251,7 +251,7 @@ def test_the_runs_agree_at_known_inputs_and_may_differ_at_unseen_outputs():
     sys = ct.ss(-1, [[1, 1]], [[1], [2]], [[0, 0], [3, 1]], outputs=["spare", "gauge"])
     channels = {"unknown_inputs": 1, "unseen_outputs": "spare"}
     result = sys.opacity_distance("C", region=-2, **channels)
-    for response in (result.masking_response(),):
+    for response in (result.masking_response(), result.system.masking_response(**channels)):
         gap = abs(response.decoy.y - response.secret.y).max(1)
         assert gap[1] < 1e-12 < 0.1 < gap[0]
         assert response.masking_input.any(1).tolist() == [False, True]
