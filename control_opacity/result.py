@@ -192,10 +192,6 @@ class OpacityResult(Locked):
             return None
         return Change(self._plant, self._perturbed, self.delta, self._costs, self._nominal, self.values)
 
-    @property
-    def _summary(self) -> OpacityResult:
-        return self
-
     def masking_response(
         self, timepts: ArrayLike | None = None, inputs: ArrayLike = 0.0, initial_state: ArrayLike = 0.0
     ) -> MaskingResponse:

@@ -25,7 +25,7 @@ from ..runtime.progress import counting, running_clock
 from ..search.subsets.beam import EntrySearch
 from ..search.subsets.known import SubsetSearch
 from ..solve import solve
-from ..text.report import norm_name
+from ..text.changes import norm_in_words
 from ..warning import warn
 
 #: An entry as a mask takes it: the block, and the labels of its row and column. Or a parameter's name.
@@ -131,7 +131,7 @@ class EntrySelection(Locked):
         if whole.dual:
             title += " (transposed)"
         all_free = Budget(whole.status, whole.distance, whole.lower_bound)
-        return plot_selection(budgets, all_free, title, norm_name(whole._summary), ax, what)
+        return plot_selection(budgets, all_free, title, norm_in_words(whole.norm, whole._costs), ax, what)
 
 
 def _value(result: OpacityResult) -> str:

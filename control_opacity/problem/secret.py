@@ -73,7 +73,7 @@ def parse_secret(secret: Any, share: Any, states: Signals) -> Secret | None:
     if not 0 < float(share) <= 1:
         raise ValueError(f"share must lie in (0, 1], not {share}")
     if _holds_directions(secret):
-        directions = real_matrix(by_label(secret, "secret", None, states.labels), "secret")
+        directions = real_matrix(by_label(secret, "secret", None, states.labels), "secret", (1, -1))
         return _spanned(directions, float(share), states.size)
     try:
         selected = np.isin(np.arange(states.size), positions(secret, states))
@@ -84,7 +84,9 @@ def parse_secret(secret: Any, share: Any, states: Signals) -> Secret | None:
 
 
 def _holds_directions(secret: Any) -> bool:
-    """Tell whether a secret is a matrix, or a list of its rows."""
+    """Tell whether a secret is a matrix, a list of its rows, or a Series with a number for each state's label."""
+    if is_labelled(secret) and all(isinstance(label, str) for label in secret.axes[-1]):
+        return True
     if isinstance(secret, list | tuple):
         return any(isinstance(item, list | tuple | np.ndarray) or is_labelled(item) for item in secret)
     return scipy.sparse.issparse(secret) or getattr(secret, "ndim", 0) > 1

@@ -5,7 +5,7 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Sequence
 from html import escape
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 #: The significant digits of a number in a report.
 DIGITS = 6
@@ -122,10 +122,3 @@ def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
 
 def _html_row(tag: str, cells: Sequence[str]) -> str:
     return "<tr>" + "".join(f'<{tag} style="text-align: left">{escape(cell)}</{tag}>' for cell in cells) + "</tr>"
-
-
-def norm_name(result: Any) -> str:
-    """Return the norm of a result in words."""
-    from .changes import norm_in_words
-
-    return norm_in_words(result.norm, result._costs)

@@ -110,7 +110,7 @@ def test_labelled_masks_weights_and_secrets_are_aligned(pd):
     assert_array_equal(weights_of(weights=numbers), NUMBERS)
     assert_array_equal(weights_of(weights={"B": numbers["valve"].iloc[2:]}), NUMBERS[:3, 3:])
     direction = pd.Series({"heat": 0, "level": 3, "flow": 4})
-    for secret in ([direction], pd.DataFrame([direction])):
+    for secret in (direction, [direction], pd.DataFrame([direction])):
         assert_allclose(abs(pose(labelled_plant(), secret=secret).problem.secret.inside), [[0.6, 0.8, 0]], atol=1e-15)
 
 
