@@ -11,6 +11,7 @@ from ..._typing import Array
 from ...linalg.stacks import independent_columns
 from ...problem.problem import Clock, Problem
 from ...problem.scaled import Scaled
+from ...runtime.limits import Limit
 from ..auto import default_verdict
 from ..finish import corrected
 
@@ -21,6 +22,12 @@ def check_between(value: object, name: str, low: float, high: float) -> None:
         raise TypeError(f"option {name} must be a real number, not {value!r}")
     if not low < float(value) < high:
         raise ValueError(f"option {name} must lie between {low:g} and {high:g}, not {value!r}")
+
+
+def check_size(problem: Problem, method: str, most: int) -> None:
+    """Raise if the plant or the mask has more than so many rows and columns together."""
+    for what, shape in (("[[A, B], [C, D]]", problem.S.shape), ("X", problem.structure.pattern.shape)):
+        Limit(most, f"rows and columns in {what} for method {method!r}", "pass method='auto'").check(sum(shape))
 
 
 def check_inputs(scaled: Scaled, method: str) -> None:
@@ -50,7 +57,8 @@ class Best:
     """The least verified perturbation among those offered. Everything here is in the user's units."""
 
     def __init__(self, scaled: Scaled) -> None:
-        self.scaled, self.distance = scaled, np.inf
+        self.scaled = scaled
+        self.distance = np.inf
         self.answer: tuple[Array, complex] | None = None
 
     def offer(self, theta: Array, zero: complex) -> None:
@@ -58,5 +66,6 @@ class Best:
         verdict = corrected(self.scaled, theta, zero)
         if verdict.theta is not None and verdict.zero is not None and verdict.distance < self.distance:
             problem = self.scaled.original
-            self.distance, self.answer = verdict.distance, (problem.structure.delta(verdict.theta), verdict.zero)
+            self.distance = verdict.distance
+            self.answer = problem.structure.delta(verdict.theta), verdict.zero
             problem.clock.report(self.distance, 0.0)

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from types import ModuleType
+from typing import Any
+
 import numpy as np
 
 from ..._typing import Array
 from ...linalg.stacks import pencil
 from ...problem.problem import Problem
+from ...runtime.clock import checkpoint
 
 #: Clarabel's gap and feasibility tolerances. The objective is about epsilon, and is the difference of two
 #: terms of order ten, so the usual 1e-8 would leave the norm with five digits.
@@ -33,23 +37,41 @@ class ConvexStep:
         """Set up the program for a scaled problem, in which X is expected to have a norm of about `size`."""
         import cvxpy as cp  # it takes about a second, which only this method should cost
 
-        self._problem, self._size, self._real = problem, size, real
-        S, structure, region = problem.S, problem.structure, problem.region
-        self._theta, self._s = cp.Variable(structure.size), cp.Variable(2)
+        self._problem = problem
+        self._size = size
+        self._real = real
+        self._theta = cp.Variable(problem.structure.size)
+        self._s = cp.Variable(2)  # the real and the imaginary part
+        self._tangents: list[tuple[float, Any]] = []
 
+        structure = problem.structure
         basis = structure.matrix(np.eye(structure.size)).reshape(structure.size, -1)
         X = cp.reshape(basis.T @ self._theta, structure.pattern.shape, order="C")
-        P = -pencil(0 * S, problem.n, np.array(1.0))
-        L, turn = S - size * structure.E @ X @ structure.G - self._s[0] * P, self._s[1] * P
-        Z, copies = (L, 2) if real else (cp.bmat([[L, turn], [-turn, L]]), 1)
-        self._weight, self._slope = cp.Parameter(nonneg=True), cp.Parameter(Z.shape)
-        spectral = problem.norm == 2 and min(structure.pattern.shape) > 1
-        norm = cp.sigma_max(X) if spectral else cp.norm(self._theta)
+        is_spectral = problem.norm == 2 and min(structure.pattern.shape) > 1
+        norm = cp.sigma_max(X) if is_spectral else cp.norm(self._theta)
 
-        constraints = [self._s[1] == 0] if real else []
+        P = -pencil(np.zeros(problem.S.shape), problem.n, np.array(1.0))
+        L = problem.S - size * structure.E @ X @ structure.G - self._s[0] * P
+        if real:
+            Z = L
+            nuclear_norm = 2 * cp.normNuc(Z)
+        else:
+            turn = self._s[1] * P
+            Z = cp.bmat([[L, turn], [-turn, L]])
+            nuclear_norm = cp.normNuc(Z)
+
+        self._weight = cp.Parameter(nonneg=True)
+        self._slope = cp.Parameter(Z.shape)
+        objective = self._weight * norm + nuclear_norm - cp.sum(cp.multiply(self._slope, Z))
+        self._program = cp.Problem(cp.Minimize(objective), self._region_constraints(cp))
+        self._failure = cp.SolverError
+
+    def _region_constraints(self, cp: ModuleType) -> list[Any]:
+        """Return the constraints that keep s in the region, and note the tangents that each step must set."""
+        region = self._problem.region
+        constraints = [self._s[1] == 0] if self._real else []
         if region.point is not None:
             constraints.append(self._s == [region.point.real, region.point.imag])
-        self._tangents = []
         for a, b, c, center in region.boundaries:
             offset = self._s - np.array([center, 0])
             if a > 0:
@@ -57,24 +79,25 @@ class ConvexStep:
             elif a == 0:
                 constraints.append(b * offset[0] + c <= 0)
             else:  # The outside of a disk is not convex, but the half plane beyond a tangent lies in it.
-                self._tangents.append((center, outward := cp.Parameter(2)))
+                outward = cp.Parameter(2)
+                self._tangents.append((center, outward))
                 constraints.append(outward @ offset >= np.sqrt(c) / np.sqrt(-a))
-        objective = self._weight * norm + copies * cp.normNuc(Z) - cp.sum(cp.multiply(self._slope, Z))
-        self._program, self._failure = cp.Problem(cp.Minimize(objective), constraints), cp.SolverError
+        return constraints
 
     def __call__(self, theta: Array, s: complex, weight: float) -> tuple[Array, complex] | None:
-        """Return the next iterate after this one, or None if the solver fails or the time runs out."""
-        clock = self._problem.clock
-        if clock.expired:
-            return None
+        """Return the next iterate after this one, or None if the solver fails."""
+        checkpoint()
         U, _, Vh = np.linalg.svd(real_form(self._problem, theta, s), full_matrices=False)
-        slope, (rows, columns) = U[:, :-1] @ Vh[:-1], self._problem.S.shape
-        self._slope.value = slope[:rows, :columns] + slope[rows:, columns:] if self._real else slope
+        slope = U[:, :-1] @ Vh[:-1]
+        if self._real:
+            rows, columns = self._problem.S.shape
+            slope = slope[:rows, :columns] + slope[rows:, columns:]
+        self._slope.value = slope
         self._weight.value = weight * self._size
         for center, outward in self._tangents:
             angle = np.angle(s - center)
             outward.value = np.array([np.cos(angle), np.sin(angle)])
-        if not self._solve(max(clock.remaining, 0)):
+        if not self._solve(max(self._problem.clock.remaining, 0)):  # the solver passes no checkpoint
             return None
         s = complex(self._s.value[0], 0 if self._real else self._s.value[1])
         return self._size * self._theta.value, complex(self._problem.region.nearest(s))
@@ -88,6 +111,7 @@ class ConvexStep:
         except self._failure:
             return False
         solution = chain.invert(answer, inverse)
-        if solved := solution.status in ("optimal", "optimal_inaccurate"):
-            self._program.unpack(solution)
-        return solved
+        if solution.status not in ("optimal", "optimal_inaccurate"):
+            return False
+        self._program.unpack(solution)
+        return True

@@ -17,6 +17,7 @@ from ...linalg.kernel import Kernel
 from ...linalg.real_value import Lift, best_scaling, complex_value
 from ...linalg.stacks import EPS, GENERIC_POINT, TINY, chunks, length, pencil, pivoted_columns
 from ...problem.problem import Problem
+from ...runtime.clock import checkpoint
 
 #: Golden sections over log g. They narrow it to 1e-8, which a maximum at a kink needs.
 SECTIONS = 43
@@ -33,16 +34,22 @@ class LevelSets:
     """
 
     def __init__(self, problem: Problem) -> None:
-        S, n, E, G = problem.S, problem.n, problem.structure.E, problem.structure.G
-        self.kernel, self.clock = Kernel.of(S, n, E, G), problem.clock
+        S = problem.S
+        E = problem.structure.E
+        G = problem.structure.G
+        self.kernel = Kernel.of(S, problem.n, E, G)
+        self.clock = problem.clock
         self._signs = np.repeat([1.0, -1.0], [E.shape[1], len(G)])
-        rows = _independent_rows(self.kernel.S, n)
-        self._S, self._P = S[rows], np.diag(np.arange(max(S.shape)) < n)[rows, : S.shape[1]].astype(float)
-        self._EE, self._GG = E[rows] @ E[rows].T, G.T @ G
+        rows = _independent_rows(self.kernel.S, problem.n)
+        self._S = S[rows]
+        self._P = -pencil(np.zeros(S.shape), problem.n, np.array(1.0))[rows]
+        self._EE = E[rows] @ E[rows].T
+        self._GG = G.T @ G
 
     def values(self, points: Array) -> tuple[Array, Array]:
-        """Return the norm at each point and the g that gives it. Points left when the time is up get infinity."""
-        values, g = np.full(len(points), np.inf), np.ones(len(points))
+        """Return the norm at each point, and the g that gives it."""
+        values = np.full(len(points), np.inf)
+        g = np.ones(len(points))
         for where, M, N in self._signals(points):
             estimate = np.clip(complex_value(M, N)[0], EPS, 1 / EPS)  # only a ratio near one is accurate
             values[where] = estimate * complex_value(M, estimate[:, None, None] * N)[0]
@@ -77,7 +84,8 @@ class LevelSets:
             turn = np.array([[direction.real, -g * direction.imag], [direction.imag / g, direction.real]])
         S, EE, GG = (np.kron(np.eye(len(turn)), M) for M in (self._S, self._EE, self._GG))
         P = np.kron(turn, self._P)
-        constant, slope = np.block([[level * GG, S.T], [S, level * EE]]), np.block([[0 * GG, P.T], [P, 0 * EE]])
+        constant = np.block([[level * GG, S.T], [S, level * EE]])
+        slope = np.block([[0 * GG, P.T], [P, 0 * EE]])
         try:
             alpha, beta = sl.eigvals(constant, slope, homogeneous_eigvals=True)
         except sl.LinAlgError:  # the double shifts of the real QZ iteration can stall where single ones do not
@@ -87,10 +95,9 @@ class LevelSets:
         return np.unique(r.real[abs(r.imag) <= NEARLY_REAL * abs(r)])
 
     def _signals(self, points: Array) -> Iterator[tuple[Array, Array, Array]]:
-        """Yield positions of points with their M and N, while there is time."""
+        """Yield positions of points with their M and N."""
         for part in chunks(len(points), SECTIONS * self.kernel.S.shape[1] ** 2 // 4):
-            if part.start and self.clock.expired:
-                return
+            checkpoint()
             for where, basis in self.kernel.bases(points[part]):
                 yield part.start + where, self.kernel.w @ basis, self.kernel.z @ basis
 

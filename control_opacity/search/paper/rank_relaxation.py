@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from numbers import Complex
 from typing import Any
@@ -12,14 +13,14 @@ from ..._typing import Array
 from ...problem.checks import check_count, real_matrix
 from ...problem.problem import Problem
 from ...problem.scaled import Scaled
-from ...runtime.limits import Limit
+from ...runtime.clock import checkpoint, until
 from ..finish import parameters_of
-from .common import Best, check_between, check_inputs, default_answer
+from .common import Best, check_between, check_inputs, check_size, default_answer
 from .convex_step import ConvexStep, real_form
 
-#: The work of a semidefinite program grows as the sixth power of this count. At this size one step of the
-#: solver, which cannot be interrupted, takes up to a second, and one program several.
-SIZE = Limit(32, "rows and columns in [[A, B], [C, D]] for method 'rank-relaxation'", "pass method='auto'")
+#: The most rows and columns of the system matrix together. The work of a semidefinite program grows as their sixth
+#: power. At this size one step of the solver, which cannot be interrupted, takes up to a second.
+MOST_SIZE = 32
 
 #: The rank has dropped if the least singular value is this share of that of the unperturbed pencil at the same s.
 RANK_DROPPED = 1e-4
@@ -28,8 +29,11 @@ RANK_DROPPED = 1e-4
 #: value could never hold it at zero.
 LEAST_ZETA = 1.0
 
-#: Where the penalty proves too weak to hold a rank drop, zeta grows by this factor, at most this often.
-STIFFEN, STIFFENINGS = 4.0, 20
+#: Where the penalty proves too weak to hold a rank drop, zeta grows by this factor.
+STIFFEN = 4.0
+
+#: The iteration is given up when zeta has grown more often than this.
+MOST_STIFFENINGS = 20
 
 #: The iteration has converged after this many steps in a row without progress. One alone may be the solver's error.
 PATIENCE = 3
@@ -80,51 +84,70 @@ def rank_relaxation(
     """
     check_between(tau, "tau", 0, 1)
     check_between(epsilon, "epsilon", 0, np.inf)
-    check_count(seed, "option seed", 0)
-    check_count(max_iterations, "option max_iterations", 1)
-    SIZE.check(sum(problem.S.shape))
+    seed = check_count(seed, "option seed", 0)
+    max_iterations = check_count(max_iterations, "option max_iterations", 1)
+    check_size(problem, "rank-relaxation", MOST_SIZE)
     scaled = Scaled.of(problem)
     check_inputs(scaled, "rank-relaxation")
 
     first = _first_point(scaled, start, seed)  # Step 1
+    last = first
+    with until(problem.clock):
+        for iterate in _iterates(scaled.problem, *first, tau, epsilon, max_iterations):
+            last = iterate
     best = Best(scaled)
-    # The start stands in where the iteration ends at a rank drop that hides nothing, or has no time to begin.
-    for theta, s in (_iterate(scaled.problem, *first, tau, epsilon, max_iterations), first):
+    for theta, s in (last, first):  # the start stands in where the last iterate's rank drop hides nothing
         best.offer(theta * scaled.gain, complex(problem.region.nearest(s * scaled.unit)))
     return best.answer
 
 
-def _iterate(
+def _iterates(
     problem: Problem, theta: Array, s: complex, tau: float, epsilon: float, steps: int
-) -> tuple[Array, complex]:
-    """Return the last iterate from this start, in scaled units."""
-
-    def least_singular_value(theta: Array, s: complex) -> float:
-        return np.linalg.svd(real_form(problem, theta, s), compute_uv=False)[-1]
-
-    if problem.clock.expired:
-        return theta, s
+) -> Iterator[tuple[Array, complex]]:
+    """Yield the iterates that are accepted from this start, in scaled units."""
+    checkpoint()
     size = problem.cost(theta) or RANDOM_SIZE
     step = ConvexStep(problem, size, real=not s.imag)
     theta, s = step(theta, s, weight=TIE_BREAK / size) or (theta, s)  # Steps 2 and 3
+    yield theta, _snapped(s)
+
     zeta = max(problem.cost(theta) / epsilon, LEAST_ZETA)
-    lowest, idle, stiffenings = np.inf, 0, 0
+    lowest = np.inf  # the least penalised norm with this zeta
+    idle_steps = 0
+    stiffenings = 0
     for _ in range(steps):
-        if (following := step(theta, s, weight=1 / zeta)) is None:  # Steps 6 and 7
-            break
-        norm, least = problem.cost(following[0]), least_singular_value(*following)
-        dropped = least <= RANK_DROPPED * least_singular_value(0 * theta, following[1])
-        penalised = norm if dropped else norm + zeta * least  # Step 4, less the solver's error times zeta
-        idle = 0 if lowest - penalised > tau * penalised else idle + 1  # Step 5
-        if dropped or (not idle and least < least_singular_value(theta, s)):
-            (theta, s), lowest = following, min(lowest, penalised)
+        following = step(theta, s, weight=1 / zeta)  # Steps 6 and 7
+        if following is None:
+            return
+        new_theta, new_s = following
+        norm = problem.cost(new_theta)
+        least = _least_singular_value(problem, new_theta, new_s)
+        has_dropped = least <= RANK_DROPPED * _least_singular_value(problem, 0 * theta, new_s)
+        penalised = norm if has_dropped else norm + zeta * least  # Step 4, less the solver's error times zeta
+        has_progressed = lowest - penalised > tau * penalised  # Step 5
+        if has_dropped or (has_progressed and least < _least_singular_value(problem, theta, s)):
+            theta, s = following
+            lowest = min(lowest, penalised)
+            idle_steps = 0 if has_progressed else idle_steps + 1
+            yield theta, _snapped(s)
         else:  # The step gave up the rank drop, or no longer nears one.
-            lowest, idle, zeta, stiffenings = np.inf, 0, zeta * STIFFEN, stiffenings + 1
-        if dropped:
+            zeta *= STIFFEN
+            stiffenings += 1
+            lowest = np.inf
+            idle_steps = 0
+        if has_dropped:
             problem.clock.report(norm, 0.0)
-        if idle == PATIENCE or stiffenings > STIFFENINGS:
-            break
-    return theta, s if abs(s.imag) > NEARLY_REAL else complex(s.real)
+        if idle_steps == PATIENCE or stiffenings > MOST_STIFFENINGS:
+            return
+
+
+def _least_singular_value(problem: Problem, theta: Array, s: complex) -> float:
+    return float(np.linalg.svd(real_form(problem, theta, s), compute_uv=False)[-1])
+
+
+def _snapped(s: complex) -> complex:
+    """Put an iterate's zero on the real axis if it has converged to it."""
+    return s if abs(s.imag) > NEARLY_REAL else complex(s.real)
 
 
 def _first_point(scaled: Scaled, start: object, seed: int) -> tuple[Array, complex]:
@@ -137,15 +160,18 @@ def _first_point(scaled: Scaled, start: object, seed: int) -> tuple[Array, compl
         raise ValueError(f"option start must be 'structured', 'random' or a pair (delta, zero), not {start!r}")
     if point is None:
         rng = np.random.default_rng(seed)
-        theta, s = RANDOM_SIZE * rng.normal(size=scaled.problem.structure.size), complex(*rng.normal(size=2))
+        theta = RANDOM_SIZE * rng.normal(size=scaled.problem.structure.size)
+        s = complex(*rng.normal(size=2))
     else:
-        theta, s = point[0] / scaled.gain, point[1] / scaled.unit
+        theta = point[0] / scaled.gain
+        s = point[1] / scaled.unit
     return theta, complex(scaled.problem.region.nearest(s))
 
 
 def _given(scaled: Scaled, delta: object, zero: object) -> tuple[Array, complex]:
     """Check the user's own start."""
-    matrix, shape = real_matrix(delta, "the delta in option start"), scaled.original.S.shape
+    matrix = real_matrix(delta, "the delta in option start")
+    shape = scaled.original.S.shape
     if matrix.shape != shape:
         raise ValueError(
             f"the delta in option start has shape {matrix.shape}, but it must have shape {shape}, "
@@ -153,7 +179,8 @@ def _given(scaled: Scaled, delta: object, zero: object) -> tuple[Array, complex]
         )
     if not (isinstance(zero, Complex) and np.isfinite(complex(zero))):
         raise ValueError(f"the zero in option start must be a finite number, not {zero!r}")
-    if (theta := parameters_of(scaled.original.structure, matrix)) is None:
+    theta = parameters_of(scaled.original.structure, matrix)
+    if theta is None:
         raise ValueError(
             "the delta in option start leaves the mask; set its other entries to zero "
             "(with dual=True, pass it transposed)"
@@ -163,7 +190,9 @@ def _given(scaled: Scaled, delta: object, zero: object) -> tuple[Array, complex]
 
 def _structured(scaled: Scaled) -> tuple[Array, complex] | None:
     """Return the solution for the rectangle around the mask, without its entries outside the mask."""
-    problem, structure, region = scaled.original, scaled.original.structure, scaled.original.region
+    problem = scaled.original
+    structure = problem.structure
+    region = problem.region
     rectangle = replace(problem, structure=structure.rectangle())
     answer = default_answer(rectangle)
     if answer is None and region.radius == np.inf:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise
+from itertools import compress, pairwise
 from numbers import Complex
 from typing import NamedTuple
 
@@ -15,14 +16,15 @@ from ...problem.checks import check_count
 from ...problem.problem import Problem
 from ...problem.region import Region
 from ...problem.scaled import Scaled
-from ...runtime.limits import Limit
+from ...runtime.clock import Clock, checkpoint, until
 from ..incumbent import only_points
 from ..starts.pointwise import starts_at
-from .common import Best, check_between, check_inputs, default_answer
+from .common import Best, check_between, check_inputs, check_size, default_answer
 from .level_sets import LevelSets
 
-#: One eigenvalue problem cannot be interrupted, and takes up to a second at this size.
-SIZE = Limit(200, "rows and columns in [[A, B], [C, D]] for method 'ray-sweep'", "pass method='auto'")
+#: The most rows and columns of the system matrix together. One eigenvalue problem cannot be interrupted, and takes up
+#: to a second at this size.
+MOST_SIZE = 200
 
 #: The least angle step. It gives 300,000 rays, each with an eigenvalue problem in every round.
 FINEST_STEP = 1e-5
@@ -82,23 +84,28 @@ def ray_sweep(
     """
     check_between(angle_step, "angle_step", FINEST_STEP, np.pi)
     check_between(tolerance, "tolerance", 0, 1)
-    check_count(max_iterations, "option max_iterations", 1)
+    max_iterations = check_count(max_iterations, "option max_iterations", 1)
     if start is not None and not (isinstance(start, Complex) and np.isfinite(complex(start))):
         raise ValueError(f"option start must be a finite point of the complex plane, or None, not {start!r}")
-    SIZE.check(sum(problem.S.shape))
+    check_size(problem, "ray-sweep", MOST_SIZE)
     scaled = Scaled.of(problem)
     check_inputs(scaled, "ray-sweep")
     _check_problem(problem)
-    best, region = Best(scaled), scaled.problem.region
+    best = Best(scaled)
+    region = scaled.problem.region
 
-    # Remark 1. The norm dips at these isolated points, which no ray meets.
-    zeros = scaled.fixed.zeros[scaled.fixed.zeros.imag >= 0]
-    points = only_points(scaled, None)
-    for s in zeros[region.contains(zeros, EPS**0.5, 1.0)] if points is None else points:
-        _place_zero(best, s)
-        if problem.clock.expired:
-            break
-    if points is not None:
+    # Remark 1. The norm dips at the zeros of the fixed rows, which no ray meets. They may be the only feasible points.
+    has_rays = False
+    with until(problem.clock):
+        points = only_points(scaled, None)
+        has_rays = points is None
+        if points is None:
+            zeros = scaled.fixed.zeros[scaled.fixed.zeros.imag >= 0]
+            points = zeros[region.contains(zeros, EPS**0.5, 1.0)]
+        for s in points:
+            checkpoint()
+            _place_zero(best, s)
+    if not has_rays:
         return best.answer
 
     if region.radius == np.inf:
@@ -112,15 +119,30 @@ def ray_sweep(
         (np.array([1.0, -1.0]), first.real[region.contains(first.real)]),
         (np.exp(1j * angles), first[first.imag > 0]),
     ):
-        segments = _inside(region, directions)
-        lowest = _sweep(sets, segments, starts, best.distance / scaled.gain, tolerance, max_iterations)
-        for value, s in lowest[:ATTEMPTS]:
-            if best.distance <= value * scaled.gain * (1 + tolerance):
-                break
-            _place_zero(best, s)
-            if best.distance <= value * scaled.gain * (1 + AS_PREDICTED):
-                break
+        lowest: list[tuple[float, complex]] = []
+        with until(problem.clock):
+            segments = _inside(region, directions)
+            for value, s in _sweep(sets, segments, starts, best.distance / scaled.gain, tolerance, max_iterations):
+                lowest.insert(0, (value * scaled.gain, s))
+        _place_the_lowest(best, lowest, tolerance)
     return best.answer
+
+
+def _place_the_lowest(best: Best, lowest: list[tuple[float, complex]], tolerance: float) -> None:
+    """Try the points that a sweep has found, lowest first, until one gives the norm that was predicted for it.
+
+    The first is tried even when the time is up, or the sweep would have been for nothing.
+    """
+    clock = Clock()
+    for value, s in lowest[:ATTEMPTS]:
+        if best.distance <= value * (1 + tolerance):
+            return
+        with until(clock):
+            checkpoint()
+            _place_zero(best, s)
+        if best.distance <= value * (1 + AS_PREDICTED):
+            return
+        clock = best.scaled.original.clock
 
 
 def _check_problem(problem: Problem) -> None:
@@ -140,6 +162,7 @@ def _inside(region: Region, directions: Array) -> list[Segment]:
     """Return the parts of the rays that lie in a bounded region."""
     segments = []
     for direction in directions:
+        checkpoint()
         roots = [np.roots([a, b * direction.real, c]) for a, b, c in (edge.expanded() for edge in region.boundaries)]
         ends = np.unique(np.concatenate([[0], *roots]).real.clip(0))
         pieces = (Segment(direction, low, high) for low, high in pairwise(ends))
@@ -149,47 +172,42 @@ def _inside(region: Region, directions: Array) -> list[Segment]:
 
 def _sweep(
     sets: LevelSets, segments: list[Segment], starts: Array, level: float, tolerance: float, rounds: int
-) -> list[tuple[float, complex]]:
-    """Return the points that lowered the level, each with its norm, lowest first."""
-    lowest: list[tuple[float, complex]] = []
-
-    def visit(points: Array) -> tuple[Array, float]:
-        """Lower the level to the best of these points. Return each one's g, and that of the best."""
-        nonlocal level
-        values, g = sets.values(points)
-        if values[index := values.argmin()] < level:
-            level = values[index]
-            lowest.insert(0, (level, complex(points[index])))
-        return g, g[index]
-
+) -> Iterator[tuple[float, complex]]:
+    """Yield each point that lowers the level, after its norm."""
     if not segments:
-        return lowest
-    _, first_g = visit(starts if len(starts) else np.array([segments[len(segments) // 2].middle]))  # Step 1
-    segments = [segment._replace(g=first_g) for segment in segments]
-    for _ in range(rounds):
+        return
+    points = starts if len(starts) else np.array([segments[len(segments) // 2].middle])  # Step 1
+    for finished_rounds in range(rounds + 1):
+        values, g = sets.values(points)
+        lowest = values.argmin()
+        if values[lowest] < level:
+            level = values[lowest]
+            yield level, complex(points[lowest])
+        if finished_rounds == rounds:
+            return
+        # Step 6. A g is sharp only near its own point, so each segment takes that of its trial point, which the
+        # next cut then removes. At first all take that of the best start.
+        if finished_rounds == 0:
+            g = np.full(len(segments), g[lowest])
+        segments = [segment._replace(g=own) for segment, own in zip(segments, g)]
         segments = _cut(sets, segments, min(level, 1 / EPS) * (1 - tolerance))  # Steps 3 and 4
         if not segments:  # Step 7
-            break
-        g, _ = visit(np.array([segment.middle for segment in segments]))  # Step 5
-        # Step 6. A g is sharp only near its own point, so each segment takes that of its trial point,
-        # which the next cut then removes.
-        segments = [segment._replace(g=own) for segment, own in zip(segments, g)]
-    return lowest
+            return
+        points = np.array([segment.middle for segment in segments])  # Step 5
 
 
 def _cut(sets: LevelSets, segments: list[Segment], level: float) -> list[Segment]:
-    """Return the parts of the segments on which their bound is below the level, or none if the time is up."""
+    """Return the parts of the segments on which their bound is below the level."""
     pieces = []
     for segment in segments:
-        if sets.clock.expired:
-            return []
+        checkpoint()
         sets.clock.report(level, 0.0)
         r = sets.crossings(segment.direction, segment.g, level)
         ends = [segment.low, *r[(segment.low < r) & (r < segment.high)], segment.high]
         pieces += [segment._replace(low=low, high=high) for low, high in pairwise(ends)]
     below = sets.below(np.array([piece.middle for piece in pieces]), np.array([piece.g for piece in pieces]), level)
     kept: list[Segment] = []
-    for piece in (piece for piece, keep in zip(pieces, below) if keep):
+    for piece in compress(pieces, below):
         if kept and (kept[-1].direction, kept[-1].high) == (piece.direction, piece.low):
             piece = piece._replace(low=kept.pop().low)  # it was another singular value that crossed the level
         kept.append(piece)
@@ -200,7 +218,8 @@ def _place_zero(best: Best, s: complex) -> None:
     """Offer the least perturbation that has its zero at this scaled point: the paper's Sub-problem 1."""
     scaled = best.scaled
     zero = complex(scaled.original.region.nearest(s * scaled.unit))
-    if exact := default_answer(replace(scaled.original, region=Region(point=zero))):
+    exact = default_answer(replace(scaled.original, region=Region(point=zero)))
+    if exact is not None:
         best.offer(*exact)
     else:  # Where the feasible s form a curve, s is only beside it, and the last correction moves it there.
         near = starts_at(scaled.problem, np.array([s], complex), variants=1)
