@@ -74,7 +74,7 @@ def default_window(question: Question, scaled: Scaled, optimum: Verdict) -> tupl
 
     left = shown.real.min()
     right = shown.real.max()
-    height = abs(shown.imag).max()
+    height = np.abs(shown.imag).max()
     least_size = 0 if is_discrete else slowest
     margin = MARGIN * max(right - left, 2 * height, least_size)
     height = max(height, margin) + margin

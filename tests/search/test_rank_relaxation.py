@@ -5,7 +5,9 @@ import pytest
 
 import control_opacity as co
 from control_opacity.problem.question import pose
+from control_opacity.runtime.clock import Clock
 from control_opacity.search.paper.convex_step import ConvexStep
+from control_opacity.search.paper.rank_relaxation import rank_relaxation
 
 from plants import A, B, C, D, paper_plant
 from problems import counted_time
@@ -115,11 +117,10 @@ def test_an_inaccurate_step_is_taken_without_a_warning(monkeypatch):
 
 def test_the_time_limit_leaves_the_best_so_far():
     options = {"start": table_start(), "epsilon": 1e-4, "tau": 1e-15}
-    with counted_time(), pytest.warns(co.OpacityWarning, match="time limit"):
-        result = paper_plant().opacity_distance(
-            THREE, method="rank-relaxation", certify=False, time_limit=20, options=options
-        )
-    assert result.distance == pytest.approx(OPTIMUM, rel=0.02)
+    with counted_time() as now:
+        delta, _ = rank_relaxation(pose(paper_plant(), THREE, clock=Clock(20)).problem, **options)
+        assert 20 <= now() < 30
+    assert np.linalg.norm(delta, 2) == pytest.approx(OPTIMUM, rel=0.02)
 
 
 def test_what_it_cannot_do_is_refused():

@@ -5,7 +5,9 @@ import scipy.linalg
 
 import control_opacity as co
 from control_opacity.problem.question import pose
+from control_opacity.runtime.clock import Clock
 from control_opacity.search.paper.level_sets import LevelSets
+from control_opacity.search.paper.ray_sweep import ray_sweep
 
 from plants import A, B, C, D, paper_plant
 from problems import counted_time
@@ -140,9 +142,12 @@ def test_the_scale_of_the_data_does_not_matter(factor):
 
 
 def test_the_time_limit_leaves_the_best_so_far():
-    with counted_time(), pytest.warns(co.OpacityWarning, match="time limit"):
-        result = random_plant(0, n=10).opacity_distance("A", method="ray-sweep", certify=False, time_limit=20)
-    assert result.status == "solved"
+    plant = random_plant(0, n=10)
+    with counted_time():
+        clock = Clock(40)
+        delta, zero = ray_sweep(pose(plant, "A", clock=clock).problem)
+        assert clock.expired
+    assert np.linalg.norm(delta, 2) == pytest.approx(plant.opacity_distance("A", region=zero, certify=False).distance)
 
 
 @pytest.mark.parametrize(
