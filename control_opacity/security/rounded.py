@@ -14,13 +14,18 @@ import numpy as np
 
 from .._typing import Array
 from ..linalg import exact
+from ..linalg.noise import is_computed
 from ..linalg.zeros import Equilibrated
-from ..zeros.to_rounding import HiddenToRounding
+from ..zeros.refine import is_refuted
+from ..zeros.to_rounding import PARTLY_EXACT, HiddenToRounding
 from .channels import NONE, Held, Part, Survey
 from .modular import Modular, Within
 from .screen import BLUR, Screen
 from .targets import Targets
-from .witness import hidden_motion
+from .witness import hidden_motion, reduced
+
+#: So many likely zeros are tried one by one, before all zeros within a set are judged.
+PLAIN_TRIES = 4
 
 
 class RoundedAttacks:
@@ -36,6 +41,7 @@ class RoundedAttacks:
         self._S = S
         self._n = n
         self._targets = targets
+        self._computed = is_computed(S)
         self._screen = Screen(S, n, targets)
         self.modular = Modular(S, n, exact.Field(S))
         points = targets.samples if targets.isolated else []
@@ -92,6 +98,7 @@ class RoundedAttacks:
         elif self.at_every_s(held, channel):
             yield from self._targets.samples
         elif not self._targets.perfect:
+            yield from self._plain_zeros(held, channel)
             for zero in self._targets.worst_first(self._zeros(held)):
                 inside = self._in_region(held, zero)
                 if inside is None:
@@ -100,13 +107,25 @@ class RoundedAttacks:
                 if shared is None or self._gains_direction(held, rest, shared):
                     yield inside
 
+    def _plain_zeros(self, held: Held, channel: int) -> Iterator[complex]:
+        """Yield a few zeros that hold, and are clearly none without the channel. This spares judging all zeros."""
+        rest = reduced(self._system(held - {channel}))
+        for guess in self._screen.likely_zeros(held, channel, self._rank(held))[:PLAIN_TRIES]:
+            zero = hidden_motion(self._system(held), guess, self._targets.region)
+            is_near = zero is not None and abs(zero.s - guess) <= BLUR * self._screen.unit
+            if zero and is_near and (not rest.n or is_refuted(rest, zero.s / rest.unit)):
+                yield zero.s
+
+    def _rank(self, held: Held) -> int:
+        """Return the normal rank from the held inputs to the other outputs."""
+        return self._screen.rank(held, Within(self.modular, held).rank)
+
     def _system(self, held: Held) -> Equilibrated:
-        return Equilibrated(Part.within(held, self._S, self._n).of(self._S), self._n)
+        return Equilibrated(Part.within(held, self._S, self._n).of(self._S), self._n, computed=self._computed)
 
     def _normal_dimension(self, held: Held) -> int:
         """Return the dimension of the solutions within a set at a generic s."""
-        within = Within(self.modular, held)
-        return within.generic.dimension + within.rank - self._screen.rank(held, within.rank)
+        return sum(channel < self.modular.inputs for channel in held) - self._rank(held)
 
     def _idle_inputs(self, held: Held) -> int:
         """Return the dimension of the solutions within a set that leave the state at 0."""
@@ -116,13 +135,13 @@ class RoundedAttacks:
     def _judged_zeros(self, held: Held) -> Array:
         hidden = HiddenToRounding(self._system(held))
         zeros: Array = hidden.zeros * hidden.system.unit + 0j
-        self.doubtful |= bool(hidden.doubt)
+        all_hold = not hidden.doubt or hidden.doubt.startswith(PARTLY_EXACT.partition("{")[0])
+        self.doubtful |= not all_hold
         return zeros
 
     def _holds(self, held: Held, s: complex) -> bool:
         """Tell whether the state can move at s, unseen outside a set."""
-        system = self._system(held)
-        return hidden_motion(system, complex(s) / system.unit) is not None
+        return hidden_motion(self._system(held), s) is not None
 
     def _in_region(self, held: Held, zero: complex) -> complex | None:
         """Return a zero if it lies in the region, or the nearest point there if rounding may have moved it out."""

@@ -9,9 +9,10 @@ import numpy as np
 import scipy.linalg as sl
 
 from .._typing import Array
+from ..linalg.noise import NOISE, is_computed
 from ..linalg.residual import Transfer, pencil_at
 from ..linalg.scaling import equilibrate
-from ..linalg.stacks import TINY
+from ..linalg.stacks import EPS, TINY
 from ..linalg.zeros import default_tolerance
 from ..runtime.clock import checkpoint
 from .channels import NONE, Held, Part
@@ -55,7 +56,7 @@ class Screen:
         self._S = rows[:, None] * S * columns
         self._n = n
         self._region = targets.region.scaled(self.unit)
-        self._tol = default_tolerance(S)
+        self._tol = max(default_tolerance(S), NOISE) if is_computed(S) else default_tolerance(S)
         self._signals = np.vstack([np.eye(S.shape[1])[n:], self._S[n:]])
         self._random = np.random.default_rng(0)
         self._mixture = cache(self._draw)
@@ -128,6 +129,22 @@ class Screen:
         if alone[counting].all():
             essential = suspects & _channels((sizes[:, counting] > BLUR**2).all(axis=1))
         return Sighting(int(unseen.sum()), True, suspects, essential)
+
+    def likely_zeros(self, held: Held, channel: int, rank: int) -> Array:
+        """Return guesses at zeros in the region whose attacks use a channel, the one that leaks least for it first.
+
+        Those beyond the size of A are left out, since rounding may have brought them in from infinity.
+        """
+        part = Part.within(held, self._S, self._n)
+        S = part.of(self._S)
+        candidates, vectors = self._squared_zeros(S, rank)
+        leaks = abs(S[self._n :] @ vectors).max(axis=0, initial=0)
+        uses = abs(self._signals[channel, part.columns] @ vectors)
+        likely = (np.maximum(leaks, EPS) < BLUR**2 * uses) & (abs(candidates) <= 1) & (candidates.imag >= 0)
+        likely &= self._region.contains(candidates)
+        order = np.argsort(np.maximum(leaks, FAINT)[likely] / uses[likely], kind="stable")
+        guesses: Array = candidates[likely][order] * self.unit
+        return guesses
 
     def _squared_zeros(self, S: Array, rank: int) -> tuple[Array, Array]:
         """Return the zeros of a random square mixture of a system's signals, and their unit vectors ``[x; u]``."""

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from .._typing import Array
-from ..linalg.componentwise import Zero, backward_error, refinements, term_sizes
+from ..linalg.componentwise import Zero, term_sizes
+from ..linalg.noise import is_computed
+from ..linalg.pattern import forced_to_zero
 from ..linalg.residual import pencil_at
 from ..linalg.stacks import svd
 from ..linalg.zeros import Equilibrated
 from ..problem.region import Region
+from ..zeros.refine import refined
 from .channels import Held, Part
 
 #: A start for the refinement is made of the singular vectors of an equilibrated pencil up to this singular value.
@@ -25,39 +26,47 @@ def near_kernel(M: Array, at_least: int = 0) -> Array:
     return Vh[rank:].conj().T
 
 
-def hidden_motion(system: Equilibrated, s: complex, confine: Callable[[complex], complex] | None = None) -> Zero | None:
-    """Return a typical kernel vector at s, if one moves the state and holds to rounding. All is in scaled units.
+def reduced(system: Equilibrated) -> Equilibrated:
+    """Return a system without the states and inputs that its pattern forces to 0 in every hidden motion."""
+    return system.restricted(~forced_to_zero(system.S, system.n))
 
-    `confine` maps a point to the nearest that is allowed. Without it, s stays.
+
+def hidden_motion(system: Equilibrated, s: complex, region: Region | None = None) -> Zero | None:
+    """Return a typical vector ``[x; u]`` of the kernel at s, if one moves the state and holds to rounding.
+
+    Within a region, s may move to a zero nearby. Points and the vector are in the units of the original system.
     """
-    n = system.n
-    basis = near_kernel(pencil_at(system.S, n, s), at_least=1)
-    for start in (_blend(basis), basis[:, -1]):  # a faint direction that is no kernel vector can spoil the blend
-        if start[:n].any():
-            for zero in refinements(Zero(system.S, complex(s), start), n, confine):
-                if backward_error(system.S, n, zero.s, zero.v) <= system.tol:
-                    return zero
-    return None
+    part = reduced(system)
+    if not part.n:
+        return None
+    start = complex(s) / part.unit
+    basis = near_kernel(pencil_at(part.S, part.n, start), at_least=1)
+
+    def confine(point: complex) -> complex:
+        return complex(region.scaled(part.unit).nearest(point)) if region else start
+
+    zero = refined(part, start, _blend(basis), confine if region else None)
+    if zero is None and basis.shape[1] > 1:  # a faint direction that is no kernel vector can spoil the blend
+        zero = refined(part, start, basis[:, -1], confine if region else None)
+    return None if zero is None else Zero(zero.S, zero.s * part.unit, part.unscaled(zero.v))
 
 
 def witness(S: Array, n: int, held: Held, s: complex, region: Region | None) -> Zero | None:
     """Return an attack on the whole plant that uses just these channels, at s or, within a region, near it."""
     part = Part.within(held, S, n)
-    system = Equilibrated(part.of(S), n)
-    zero = hidden_motion(system, s / system.unit)
+    system = Equilibrated(part.of(S), n, computed=is_computed(S))
+    zero = hidden_motion(system, s)
     if zero is None and region is not None:
-        scaled = region.scaled(system.unit)
-        zero = hidden_motion(system, s / system.unit, lambda point: complex(scaled.nearest(point)))
+        zero = hidden_motion(system, s, region)
     if zero is None:
         return None
-    s = zero.s * system.unit
     vector = np.zeros(S.shape[1], zero.v.dtype)
-    vector[part.columns] = system.unscaled(zero.v) + _idle_input(part.of(S), system)
+    vector[part.columns] = zero.v + _idle_input(part.of(S), system) * abs(zero.v / system.cols).max()
     vector = vector / vector[abs(vector[:n]).argmax()]
-    shown = abs(S[n:] @ vector) > system.tol * term_sizes(S, n, s, vector)[n:]
-    used = np.flatnonzero(np.append(vector[n:] != 0, shown))
-    holds = backward_error(part.of(S), n, s, vector[part.columns]) <= 2 * system.tol  # with the rounding of the sum
-    return Zero(S, s, vector) if holds and frozenset(used.tolist()) == held else None
+    shown = abs(S[n:] @ vector) > system.tol * term_sizes(S, n, zero.s, vector)[n:]
+    inputs = S.shape[1] - n
+    used = [channel for channel in held if (vector[n + channel] if channel < inputs else shown[channel - inputs])]
+    return Zero(S, zero.s, vector) if len(used) == len(held) else None
 
 
 def _idle_input(S: Array, system: Equilibrated) -> Array:
