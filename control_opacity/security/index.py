@@ -43,7 +43,7 @@ STATES = Limit(1_000, "states for a security index", "reduce the model first")
 EXACT_STATES = 100
 
 #: The share of the time after which the open channels are given upper bounds, before the proof goes on.
-PROOF_SHARE = 0.6
+PROOF_SHARE = 0.7
 
 
 def security_index(
@@ -181,9 +181,7 @@ class _Findings:
         search.exclude_unusable()
         with until(clock.part(PROOF_SHARE)):
             search.settle()
-        for channel in sorted(search.unsettled, key=self.lower.__getitem__):
-            if self.upper[channel] == inf:
-                search.descend(channel)
+        search.bound_above()
         search.settle()
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from .._typing import Array
 from ..linalg import exact
 from ..linalg.noise import is_computed
-from ..linalg.zeros import Equilibrated
+from ..linalg.zeros import Equilibrated, cluster_means
 from ..zeros.refine import is_refuted
 from ..zeros.to_rounding import PARTLY_EXACT, HiddenToRounding
 from .channels import NONE, Held, Part, Survey
@@ -65,14 +65,14 @@ class RoundedAttacks:
             return Survey(at_every_s)
 
         sighting = self._screen.zeros(held, rank)
-        all_elsewhere = not sighting.in_region and sighting.count >= within.zeros.degree()
-        if all_elsewhere:
+        if not sighting.in_region and sighting.count >= within.zeros.degree():
             return Survey(at_every_s)
+        suspects = at_every_s | sighting.suspects | within.generic.channels
+        essential = sighting.essential if rank == within.rank else NONE
+        if suspects == held and not essential:
+            return Survey(held)
         as_given = within.survey(within.zeros)
-        suspects = at_every_s | sighting.suspects | as_given.suspects | within.generic.channels
-        if rank < within.rank:
-            return Survey(suspects)
-        return Survey(suspects, as_given.essential & sighting.essential)
+        return Survey(suspects | as_given.suspects, essential & as_given.essential)
 
     def use(self, held: Held, channel: int) -> bool:
         """Tell whether an attack within a set uses this channel. A no holds only if it does for each subset."""
@@ -101,10 +101,7 @@ class RoundedAttacks:
             yield from self._plain_zeros(held, channel)
             for zero in self._targets.worst_first(self._zeros(held)):
                 inside = self._in_region(held, zero)
-                if inside is None:
-                    continue
-                shared = self._same_zero(held, zero, self._zeros(rest))
-                if shared is None or self._gains_direction(held, rest, shared):
+                if inside is not None and self._adds_to(held, rest, zero):
                     yield inside
 
     def _plain_zeros(self, held: Held, channel: int) -> Iterator[complex]:
@@ -148,17 +145,29 @@ class RoundedAttacks:
         region = self._targets.region
         if region.contains(zero):
             return zero
-        return self._same_zero(held, zero, np.atleast_1d(region.nearest(zero)), verify=True)
+        nearest = complex(region.nearest(zero))
+        return nearest if self._is_same_zero(held, zero, nearest) else None
 
-    def _same_zero(self, held: Held, zero: complex, points: Array, verify: bool = False) -> complex | None:
-        """Return the nearest point if rounding cannot tell it from a zero: the attack also holds half way there."""
-        if not len(points):
-            return None
-        point = complex(points[abs(points - zero).argmin()])
+    def _adds_to(self, held: Held, rest: Held, zero: complex) -> bool:
+        """Tell whether a set has a solution at one of its zeros that a subset lacks.
+
+        Rounding splits a multiple zero into a ring. The subset's share of it lies at its own zero, or at the centre.
+        """
+        centres = [centre for centre in cluster_means(self._zeros(held), zero) if centre != zero]
+        own = sorted(self._zeros(rest), key=lambda other: abs(other - zero))
+        for point in [*own[:1], *centres[:1]]:
+            if self._is_same_zero(held, zero, point) and self._holds(rest, point):
+                return self._gains_direction(held, rest, point)
+        return True
+
+    def _is_same_zero(self, held: Held, zero: complex, point: complex) -> bool:
+        """Tell whether rounding cannot tell a point from a zero: the solutions also hold there, and half way there."""
         if abs(point - zero) > BLUR * (abs(zero) + self._screen.unit):
-            return None
-        same = self._holds(held, (zero + point) / 2) and (not verify or self._holds(held, point))
-        return point if same else None
+            return False
+        middle = (zero + point) / 2
+        if self._screen.dimension(held, middle) < self._screen.dimension(held, zero):
+            return False
+        return self._holds(held, middle) and self._holds(held, point)
 
     def _gains_direction(self, held: Held, rest: Held, s: complex) -> bool:
         """Tell whether a set has more independent solutions at s than its subset."""

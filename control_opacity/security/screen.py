@@ -9,7 +9,7 @@ import numpy as np
 import scipy.linalg as sl
 
 from .._typing import Array
-from ..linalg.noise import NOISE, is_computed
+from ..linalg.noise import NOISE, error_scales, is_computed
 from ..linalg.residual import Transfer, pencil_at
 from ..linalg.scaling import equilibrate
 from ..linalg.stacks import EPS, TINY
@@ -21,6 +21,9 @@ from .witness import FAINT, near_kernel
 
 #: Rounding can move a zero of multiplicity four this far, in units of A. Anything closer may be the same zero.
 BLUR = 1e-3
+
+#: An eigenvector that shows more than this in an output is no attack's, however ill conditioned.
+LEAK = 1e-6
 
 #: Beyond this many units of A, a zero that holds only to rounding cannot be told from one at infinity.
 HORIZON = 1e5
@@ -56,7 +59,11 @@ class Screen:
         self._S = rows[:, None] * S * columns
         self._n = n
         self._region = targets.region.scaled(self.unit)
-        self._tol = max(default_tolerance(S), NOISE) if is_computed(S) else default_tolerance(S)
+        self._tol = default_tolerance(S)
+        sizes = abs(self._S)
+        if is_computed(S):
+            self._tol = max(self._tol, NOISE)
+            sizes = error_scales(self._S)
         self._signals = np.vstack([np.eye(S.shape[1])[n:], self._S[n:]])
         self._random = np.random.default_rng(0)
         self._mixture = cache(self._draw)
@@ -64,7 +71,7 @@ class Screen:
         poles = np.linalg.eigvals(self._S[:n, :n])
         poles = poles[np.argsort(-abs(poles))][np.linspace(0, n - 1, SAMPLES).astype(int)]
         self._points = [0.377 + 0.866j, *(poles * (1 + 1j / (n + 1)))]
-        transfers = (Transfer.at(self._S, n, complex(s)) for s in self._points)
+        transfers = (Transfer.at(self._S, n, complex(s), sizes) for s in self._points)
         self._transfers = [transfer for transfer in transfers if transfer is not None]
 
     def _draw(self, rows: int, columns: int) -> Array:
@@ -111,23 +118,22 @@ class Screen:
         part = Part.within(held, self._S, n)
         S = part.of(self._S)
         candidates, vectors = self._squared_zeros(S, rank)
-        unseen = abs(S[n:] @ vectors).max(axis=0, initial=0) <= BLUR
+        leaks = abs(S[n:] @ vectors).max(axis=0, initial=0)
+        unseen = leaks <= LEAK
         counting = unseen & self._region.contains(candidates, BLUR, scale=1.0)
         if not counting.any():
             return Sighting(int(unseen.sum()))
 
-        # The eigenvector of a zero that lies apart shows its only attack. A cluster may have several.
-        alone = (abs(candidates[:, None] - candidates) <= BLUR).sum(axis=0) == 1
         sizes = abs(self._signals[:, part.columns] @ vectors)
-        leaks = abs(S[n:] @ vectors).max(axis=0, initial=0)
-        plain = counting & alone & (leaks <= FAINT)
+        plain = counting & (leaks <= FAINT)
         suspects = held & _channels((sizes[:, plain] > FAINT).any(axis=1))
         for s in candidates[counting & ~plain & (candidates.imag >= 0)]:
             if suspects != held:
                 suspects |= self.at(held, s * self.unit)
+        # The eigenvector of a zero that lies apart shows its only attack. In a cluster, several may combine.
         essential = NONE
-        if alone[counting].all():
-            essential = suspects & _channels((sizes[:, counting] > BLUR**2).all(axis=1))
+        if (abs(candidates[counting, None] - candidates) <= BLUR).sum() == counting.sum():
+            essential = suspects & _channels((sizes[:, counting] > LEAK).all(axis=1))
         return Sighting(int(unseen.sum()), True, suspects, essential)
 
     def likely_zeros(self, held: Held, channel: int, rank: int) -> Array:
@@ -140,7 +146,7 @@ class Screen:
         candidates, vectors = self._squared_zeros(S, rank)
         leaks = abs(S[self._n :] @ vectors).max(axis=0, initial=0)
         uses = abs(self._signals[channel, part.columns] @ vectors)
-        likely = (np.maximum(leaks, EPS) < BLUR**2 * uses) & (abs(candidates) <= 1) & (candidates.imag >= 0)
+        likely = (np.maximum(leaks, EPS) < LEAK * uses) & (abs(candidates) <= 1) & (candidates.imag >= 0)
         likely &= self._region.contains(candidates)
         order = np.argsort(np.maximum(leaks, FAINT)[likely] / uses[likely], kind="stable")
         guesses: Array = candidates[likely][order] * self.unit

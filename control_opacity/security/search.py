@@ -70,12 +70,14 @@ class Search:
         for channel in self._free - self._attacks.survey(self._free).suspects:
             self.lower[channel] = inf
 
-    def descend(self, channel: int) -> None:
-        """Find some attack that uses a channel, by giving up one other channel after another, the farthest first."""
+    def _descend(self, channel: int, is_enough: Callable[[Held, int], bool]) -> None:
+        """Look for a small attack that uses a channel, by giving up others for as long as the rest is enough."""
         held = self._free
+        if not is_enough(held, channel):
+            return
         for other in self._far_first(channel, held - {channel}):
             checkpoint()
-            if self._attacks.use(held - {other}, channel):
+            if is_enough(held - {other}, channel):
                 held = held - {other}
         self._try(held, channel)
         self._report()
@@ -90,6 +92,14 @@ class Search:
             if not self._extend(frozenset({channel}), channel, size, allowed, self._safe[channel]):
                 self.lower[channel] = size + 1 if size < len(self._free) else inf
             self._report()
+
+    def bound_above(self) -> None:
+        """Give the open channels upper bounds: by the attacks at every s, which are quickly found, and then by any."""
+        for channel in self.unsettled:
+            if self.upper[channel] == inf:
+                self._descend(channel, self._attacks.at_every_s)
+        if min(self.lower.values()) < min(self.upper.values()):
+            self._descend(min(self.unsettled, key=self.lower.__getitem__), self._attacks.use)
 
     def _extend(self, held: Held, channel: int, size: int, allowed: Held, safe: list[Held]) -> bool:
         """Look for an attack that adds allowed channels to those held, up to this size. No smaller one exists.
