@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import warnings
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 from math import inf
 from typing import Any
 
 import control as ct
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import shortest_path
 
 from .._typing import Array
+from ..linalg.noise import Suspects
 from ..plant import Plant
 from ..problem.checks import check_switch
 from ..problem.region import Region
@@ -23,15 +22,11 @@ from ..runtime.clock import Clock, until
 from ..runtime.limits import Limit
 from ..runtime.progress import running_clock
 from ..text.report import listed
-from ..warning import OpacityWarning
-from .attack import Attack
-from .channels import Held
+from ..text.rounding import with_entries
+from ..warning import warn
+from .channels import NONE, Held
+from .findings import Findings
 from .result import SecurityIndex, bounds_in_words
-from .rounded import RoundedAttacks
-from .search import Search
-from .targets import Targets
-from .typed import TypedAttacks, fractions
-from .witness import witness
 
 #: The number of sets to examine can grow exponentially, and each takes an elimination of this size.
 CHANNELS = Limit(200, "channels (inputs and outputs)", "keep those that matter, as in sys[outputs, inputs]")
@@ -39,11 +34,15 @@ CHANNELS = Limit(200, "channels (inputs and outputs)", "keep those that matter, 
 #: One product or characteristic polynomial modulo a prime cannot be interrupted, and takes seconds at this size.
 STATES = Limit(1_000, "states for a security index", "reduce the model first")
 
-#: Beyond this many states, the rational polynomial of the zeros takes too many primes.
-EXACT_STATES = 100
+TAKEN_AS_MEANT = (
+    "The indices rest on entries that may be rounding noise, and may be others without them. They were taken as "
+    "meant. If they stand for 0, set them to exactly 0."
+)
 
-#: The share of the time after which the open channels are given upper bounds, before the proof goes on.
-PROOF_SHARE = 0.7
+TAKEN_FOR_NOISE = (
+    "Some entries were taken for rounding noise, and the indices may be others with them. If they are meant, round "
+    "them to a few digits."
+)
 
 
 def security_index(
@@ -131,58 +130,53 @@ def security_index(
     area = parse_region(region, plant.dt, plant.block("A") if plant.n else np.zeros((1, 1)))
 
     free = frozenset(channel for channel, label in enumerate(labels) if label not in guarded)
-    findings = _Findings(plant, free)
-    with running_clock(time_limit, progress) as clock, blas_threads(sys), until(clock):
-        findings.gather(area, bool(perfect), clock)
+    with running_clock(time_limit, progress, _progress_in_words) as clock, blas_threads(sys):
+        findings, doubt = _meant(plant, free, area, bool(perfect), clock)
 
     result = SecurityIndex(
         by_channel={label: findings.upper.get(channel, inf) for channel, label in enumerate(labels)},
         lower_by_channel={label: findings.lower.get(channel, inf) for channel, label in enumerate(labels)},
         attack=findings.attack,
         protected=[label for label in labels if label in guarded],
-        exact=not isinstance(findings.attacks, RoundedAttacks),
+        exact=findings.exact,
         _name=plant.name,
         _counted=_counted(region, area, bool(perfect)),
     )
-    for text in _warnings(result, findings):
-        warnings.warn(text, OpacityWarning, stacklevel=2)
+    if result._unsettled:
+        warn(
+            f"The time limit was reached. The security index is {bounds_in_words(result.index, result.lower_bound)}, "
+            f"and by_channel holds only upper bounds for {listed(result._unsettled)}. Raise time_limit to close them."
+        )
+    if doubt:
+        warn(doubt)
     return result
 
 
-class _Findings:
-    """The bounds for each free channel and the smallest attack, which hold whenever the work is interrupted."""
+def _meant(plant: Plant, free: Held, region: Region, perfect: bool, clock: Clock) -> tuple[Findings, str]:
+    """Return the findings for the plant that the user means, and a warning about rounding or ""."""
+    if not (plant.n and free):
+        return Findings(plant, NONE), ""
+    suspects = Suspects.of(plant.S, plant.n)
 
-    def __init__(self, plant: Plant, free: Held) -> None:
-        self._plant = plant
-        self._free = free
-        self.lower: dict[int, float] = dict.fromkeys(free, 1 if plant.n else inf)
-        self.upper: dict[int, float] = dict.fromkeys(free, inf)
-        self.attack: Attack | None = None
-        self.attacks: TypedAttacks | RoundedAttacks | None = None
+    def gathered(zeroed: Array) -> Findings:
+        reading = Findings(replace(plant, S=np.where(zeroed, 0.0, plant.S)), free)
+        with until(clock):
+            reading.gather(region, perfect, clock)
+        return reading
 
-    def gather(self, region: Region, perfect: bool, clock: Clock) -> None:
-        """Close the bounds as far as time allows."""
-        plant = self._plant
-        if not (plant.n and self._free):
-            return
-        targets = Targets.of(region, perfect, plant.block("A"), discrete=bool(plant.dt))
-        attacks = self.attacks = _attacks_on(plant, targets)
+    findings = gathered(suspects.noise)
+    doubt = findings.doubt
+    if not doubt and suspects.undecided.any() and not findings.agrees_with(gathered(suspects.all)):
+        doubt = TAKEN_AS_MEANT
+    if not doubt and suspects.noise.any() and not findings.agrees_with(gathered(np.zeros_like(suspects.noise))):
+        doubt = TAKEN_FOR_NOISE
+    return findings, with_entries(doubt, plant, suspects.all)
 
-        def record(channel: int, held: Held) -> None:
-            index = min(self.upper.values())
-            if len(held) < index or (len(held) == index and self.attack is None):
-                self.attack = _attack(plant, attacks, targets, held, channel)
-            self.upper[channel] = len(held)
 
-        def report() -> None:
-            clock.report(min(self.upper.values()), min(self.lower.values()))
-
-        search = Search(attacks, attacks.modular.grow, _distances(plant), self.lower, self.upper, record, report)
-        search.exclude_unusable()
-        with until(clock.part(PROOF_SHARE)):
-            search.settle()
-        search.bound_above()
-        search.settle()
+def _progress_in_words(upper: float, lower: float) -> str:
+    if lower == upper:
+        return f"security index {upper:g}, settling the other channels"
+    return f"security index {bounds_in_words(upper, lower)}"
 
 
 def _labels(plant: Plant) -> list[str]:
@@ -213,51 +207,6 @@ def _protected(protected: Any, labels: list[str]) -> set[str]:
     return set(named)
 
 
-def _attacks_on(plant: Plant, targets: Targets) -> TypedAttacks | RoundedAttacks:
-    """Return the attacks in exact arithmetic if the data allow it."""
-    points = targets.samples if targets.isolated else np.zeros(0, complex)
-    S = fractions(plant.S) if plant.n <= EXACT_STATES else None
-    parts = fractions(np.column_stack([points.real, points.imag]))
-    if S is None or parts is None:
-        return RoundedAttacks(plant.S, plant.n, targets)
-    return TypedAttacks(S, plant.n, targets, parts)
-
-
-def _distances(plant: Plant) -> Array:
-    """Return how many entries of the plant link each two channels, or the number of signals if none do."""
-    n = plant.n
-    links = np.zeros((plant.signal_count, plant.signal_count), bool)
-    rows = np.r_[:n, n + plant.inputs.size : plant.signal_count]
-    links[rows, : plant.S.shape[1]] = plant.S != 0
-    steps = shortest_path(csr_array(links), directed=False, unweighted=True, indices=np.arange(n, len(links)))
-    return np.minimum(steps[:, n:], len(links))
-
-
-def _attack(
-    plant: Plant, attacks: TypedAttacks | RoundedAttacks, targets: Targets, held: Held, channel: int
-) -> Attack | None:
-    """Return a verified attack that uses just these channels."""
-    n = plant.n
-    region = None if targets.perfect else targets.region
-    for s in attacks.points(held, channel):
-        zero = witness(plant.S, n, held, complex(s), region)
-        if zero is None:
-            continue
-        used = np.isin(np.arange(plant.inputs.size + plant.outputs.size), list(held))
-        driven, forged = np.split(used, [plant.inputs.size])
-        return Attack(
-            actuators=plant.inputs.labels_of(driven),
-            sensors=plant.outputs.labels_of(forged),
-            zero=complex(zero.s),
-            state_direction=zero.v[:n],
-            input_direction=zero.v[n:],
-            output_direction=np.where(forged, plant.S[n:] @ zero.v, 0),
-            at_every_s=attacks.at_every_s(held, channel),
-            _plant=plant,
-        )
-    return None
-
-
 def _counted(region: Any, area: Region, perfect: bool) -> str:
     """Return in words which attacks count."""
     if perfect:
@@ -265,24 +214,3 @@ def _counted(region: Any, area: Region, perfect: bool) -> str:
     if area == Region():
         return "attacks at any s"
     return f"attacks in the region {region!r}"
-
-
-def _warnings(result: SecurityIndex, findings: _Findings) -> list[str]:
-    """Return what needs a second look."""
-    texts = []
-    if result._unsettled:
-        texts.append(
-            f"The time limit was reached. The security index is {bounds_in_words(result.index, result.lower_bound)}, "
-            f"and by_channel holds only upper bounds for {listed(result._unsettled)}. Raise time_limit to close them."
-        )
-    if isinstance(findings.attacks, RoundedAttacks) and findings.attacks.doubtful:
-        texts.append(
-            "This index holds only to rounding: it rests on zeros that could be confirmed neither exactly nor to the "
-            "rounding of each entry. Set entries that are mere noise to exactly 0."
-        )
-    if result.index < inf and result.attack is None:
-        texts.append(
-            f"An attack on {result.index:g} channels exists, but rounding errors swamp its signals, so attack is None. "
-            "A better scaled realization may show it."
-        )
-    return texts

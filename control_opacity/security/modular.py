@@ -42,7 +42,7 @@ class Modular:
         self.n = n
         self.inputs = S.shape[1] - n
         self.outputs = len(S) - n
-        self._S = np.frompyfunc(self.residue, 1, 1)(S) if S.dtype == object else exact.entries(field.matrix(S))
+        self._S: Array = self._residues(S) if S.dtype == object else exact.entries(field.matrix(S))
         self.selector = cache(self._selector)
         self.random = cache(self._random)
         self.mixture = cache(self._mixture)
@@ -66,6 +66,9 @@ class Modular:
     def residue(self, number: Fraction) -> int:
         """Return a fraction modulo the prime."""
         return number.numerator * pow(number.denominator, -1, self.field.prime) % self.field.prime
+
+    def _residues(self, M: Array) -> Array:
+        return np.array([self.residue(number) for number in M.flat], object).reshape(M.shape)
 
     def _selector(self, kept: tuple[bool, ...]) -> Matrix:
         """Return the diagonal matrix that keeps these entries of a vector, and sets the others to 0."""
@@ -103,7 +106,7 @@ class Modular:
         both = _eye(2, 2)
         point = np.array([[real, -imaginary], [imaginary, real]])
         states = _eye(n, n + self.inputs)
-        equations = np.kron(both, self._S[:n]) - np.kron(np.frompyfunc(self.residue, 1, 1)(point), states)
+        equations = np.kron(both, self._S[:n]) - np.kron(self._residues(point), states)
         basis = exact.null_space(self.field.matrix(equations), self.field)
         return Motions(
             self,

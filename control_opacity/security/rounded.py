@@ -44,7 +44,7 @@ class RoundedAttacks:
         self._computed = is_computed(S)
         self._screen = Screen(S, n, targets)
         self.modular = Modular(S, n, exact.Field(S))
-        points = targets.samples if targets.isolated else []
+        points = targets.samples if targets.isolated else np.zeros(0, complex)
         self._isolated = [self.modular.at(Fraction(s.real), Fraction(s.imag)) for s in points]
         self.doubtful = False
         self.survey = cache(self._survey)
@@ -65,7 +65,7 @@ class RoundedAttacks:
             return Survey(at_every_s)
 
         sighting = self._screen.zeros(held, rank)
-        if not sighting.in_region and sighting.count >= within.zeros.degree():
+        if not sighting.in_region and sighting.found >= within.zeros.degree():
             return Survey(at_every_s)
         suspects = at_every_s | sighting.suspects | within.generic.channels
         essential = sighting.essential if rank == within.rank else NONE
@@ -93,7 +93,7 @@ class RoundedAttacks:
         rest = held - {channel}
         if self._targets.isolated:
             for s in self._targets.samples:
-                if self._holds(held, s) and (not self._holds(rest, s) or self._gains_direction(held, rest, s)):
+                if self._holds(held, s) and self._gains_direction(held, rest, s):
                     yield s
         elif self.at_every_s(held, channel):
             yield from self._targets.samples
@@ -151,24 +151,22 @@ class RoundedAttacks:
     def _adds_to(self, held: Held, rest: Held, zero: complex) -> bool:
         """Tell whether a set has a solution at one of its zeros that a subset lacks.
 
-        Rounding splits a multiple zero into a ring. The subset's share of it lies at its own zero, or at the centre.
+        Rounding splits a multiple zero into a ring, so the subset may have it at the centre of either's cluster.
         """
-        centres = [centre for centre in cluster_means(self._zeros(held), zero) if centre != zero]
-        own = sorted(self._zeros(rest), key=lambda other: abs(other - zero))
-        for point in [*own[:1], *centres[:1]]:
-            if self._is_same_zero(held, zero, point) and self._holds(rest, point):
-                return self._gains_direction(held, rest, point)
+        points = [*cluster_means(self._zeros(rest), zero), *cluster_means(self._zeros(held), zero)]
+        for point in points:
+            if self._is_same_zero(held, zero, point) and not self._gains_direction(held, rest, point):
+                return False
         return True
 
     def _is_same_zero(self, held: Held, zero: complex, point: complex) -> bool:
-        """Tell whether rounding cannot tell a point from a zero: the solutions also hold there, and half way there."""
+        """Tell whether rounding cannot tell a point from a zero: its solutions also hold there, and half way there."""
         if abs(point - zero) > BLUR * (abs(zero) + self._screen.unit):
             return False
-        middle = (zero + point) / 2
-        if self._screen.dimension(held, middle) < self._screen.dimension(held, zero):
-            return False
-        return self._holds(held, middle) and self._holds(held, point)
+        dimension = self._screen.dimension(held, zero)
+        way = [(zero + point) / 2, point]
+        return all(self._screen.dimension(held, s) >= dimension and self._holds(held, s) for s in way)
 
     def _gains_direction(self, held: Held, rest: Held, s: complex) -> bool:
-        """Tell whether a set has more independent solutions at s than its subset."""
-        return self._screen.dimension(held, s) > self._screen.dimension(rest, s)
+        """Tell whether a set has more independent solutions at one of its zeros than a subset."""
+        return self._screen.dimension(held, s) > self._screen.dimension(rest, s) or not self._holds(rest, s)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg as sl
+from numpy.typing import ArrayLike
 
 from .._typing import Array
 from ..linalg.noise import NOISE, error_scales, is_computed
@@ -37,7 +38,7 @@ class Sighting(NamedTuple):
 
     Attributes
     ----------
-    count : int
+    found : int
         How many zeros there may be in the whole plane.
     in_region : bool
         Whether any may lie in the region.
@@ -45,7 +46,7 @@ class Sighting(NamedTuple):
         As in a `Survey`, for the attacks at the zeros in the region.
     """
 
-    count: int
+    found: int
     in_region: bool = False
     suspects: Held = NONE
     essential: Held = NONE
@@ -175,5 +176,5 @@ class Screen:
         return (real + 1j * imaginary)[finite] / scale[finite], vectors / (abs(vectors).max(axis=0, initial=0) + TINY)
 
 
-def _channels(flags: Array) -> Held:
+def _channels(flags: ArrayLike) -> Held:
     return frozenset(np.flatnonzero(flags).tolist())
