@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,12 +22,21 @@ from .starts import ChangeStarts
 #: A start without a steady state is halved at most so many times.
 MOST_HALVINGS = 10
 
+#: The shares of an entry that a cut leaves, in turn. A whole cut often has no derivative, or no steady state.
+LEFT_BY_CUT = (0.05, 1e-3, 1e-5, 1e-7, 1e-9)
+
 
 def changed_matrix(problem: Problem, theta: Array) -> Array | None:
     """Return the system matrix with these parameters, or None where the user's model fails."""
     if problem.model is not None:
         return problem.model(theta)
     return problem.S - problem.structure.delta(theta)
+
+
+class _Cut(NamedTuple):
+    theta: Array
+    shortfall: float
+    cost: float
 
 
 class ChangeSearch:
@@ -49,6 +59,8 @@ class ChangeSearch:
 
     def run(self) -> None:
         """Descend roughly from each start, and then finely from the best point."""
+        self._deepened(self._starts.sensor_cut())  # an answer comes first, however dear
+        self._incumbent.verify()
         for start in self._all_starts():
             self._descend(start, fine=False)
         if self._incumbent.best is not None:
@@ -81,17 +93,26 @@ class ChangeSearch:
         """Yield the plant itself, the most promising cuts, and random changes of about the best size so far."""
         incumbent = self._incumbent
         yield np.zeros(self._problem.structure.size)
-        yield from sorted(self._starts.cuts(), key=self._promise)[: SETTINGS.cut_starts]
+        cuts = sorted(map(self._deepened, self._starts.cuts()), key=lambda cut: (cut.shortfall, cut.cost))
+        yield from (cut.theta for cut in cuts[: SETTINGS.cut_starts])
         wanted = SETTINGS.random_starts if self._dense else SETTINGS.large_random_starts
         for count in range(SETTINGS.desperate_starts):
             if count >= wanted and incumbent.best is not None:
                 return
             yield self._starts.random(incumbent.cost)
 
-    def _promise(self, theta: Array) -> tuple[float, float]:
-        """Rank a start by its shortfall, and then by its cost."""
-        point = self._constraints.at(theta)
-        return np.inf if point is None else point.shortfall(), self._problem.cost(theta)
+    def _deepened(self, whole: Array) -> _Cut:
+        """Return a cut that goes as deep as helps. The finer the sensors, the deeper it must go."""
+        best = _Cut(whole, np.inf, np.inf)
+        for left in LEFT_BY_CUT:
+            theta = np.clip((1 - left) * whole, *self._constraints.bounds)
+            point = self._constraints.at(theta)
+            if point is None or point.shortfall() >= best.shortfall:
+                break
+            best = _Cut(theta, point.shortfall(), self._problem.cost(theta))
+            if not best.shortfall:
+                break
+        return best
 
     def _descend(self, theta: Array, fine: bool) -> None:
         """Reach the conditions from a start, make the change less, and have the result verified."""

@@ -40,9 +40,9 @@ class Settings:
     dense_variables: int = 150
     multiplier_updates: int = 6
     powers: tuple[float, ...] = (8.0, 32.0, 128.0, 512.0)
-    random_starts: int = 6
+    random_starts: int = 10
     large_random_starts: int = 1
-    desperate_starts: int = 20
+    desperate_starts: int = 30
     cuts_tried: int = 40
     cut_starts: int = 2
     watched_poles: int = 3

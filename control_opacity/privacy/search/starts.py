@@ -2,17 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ..._typing import Array
 from ...linalg.stacks import TINY
 from ...problem.problem import Problem
 from .settings import SETTINGS
-
-#: A cut leaves this share of an entry. A whole cut often has no derivative, or no steady state.
-LEFT_BY_CUT = 0.05
 
 
 class ChangeStarts:
@@ -49,19 +44,27 @@ class ChangeStarts:
             squared_lengths = (structure.matrix(np.eye(structure.size)) ** 2).sum(axis=(1, 2))
         return structure.project(structure.E.T @ delta @ structure.G.T) / (squared_lengths + TINY**2)
 
-    def cuts(self) -> Iterator[Array]:
-        """Yield changes that nearly cut off all sensors, one sensor, what a secret drives, or a single entry."""
+    def sensor_cut(self) -> Array:
+        """Return the change that cuts off all sensors, as far as the mask can. It hides everything."""
+        rows, _ = np.indices(self._problem.S.shape)
+        return self._cut(rows >= self._problem.n)
+
+    def cuts(self) -> list[Array]:
+        """Return the changes that cut off all sensors, one sensor, what a secret drives, or a single entry."""
         S = self._problem.S
         n = self._problem.n
         rows, columns = np.indices(S.shape)
-        parts = [rows >= n]
-        parts += [(columns == secret) & ((rows != secret) | (rows >= n)) for secret in self._secrets]
-        parts += [rows == row for row in range(n, len(S))[: SETTINGS.cuts_tried]]
-        cuts = [self._coordinates(np.where(part, S, 0)) for part in parts]
+        cuts = [self.sensor_cut()]
+        cuts += [self._cut(rows == row) for row in range(n, len(S))[: SETTINGS.cuts_tried]]
+        for secret in self._secrets:
+            own_decay = (rows == secret) & (rows < n)
+            cuts.append(self._cut((columns == secret) & ~own_decay))
         if len(self._cancelling) <= SETTINGS.cuts_tried:
             cuts += list(np.diag(self._cancelling))
-        distinct = np.unique(np.clip((1 - LEFT_BY_CUT) * np.array(cuts), *self._bounds), axis=0)
-        return (theta for theta in distinct if theta.any())
+        return [theta for theta in np.unique(cuts, axis=0) if theta.any()]
+
+    def _cut(self, entries: Array) -> Array:
+        return self._coordinates(np.where(entries, self._problem.S, 0))
 
     def random(self, cost: float) -> Array:
         """Return a random change of about this cost. If that is infinite, it is about as large as the plant."""
