@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import control as ct
 import numpy as np
@@ -20,7 +20,7 @@ from ..problem.privacy import Demands, Listener, parse_demands, parse_listener
 from ..problem.problem import Problem
 from ..problem.question import pose
 from ..runtime.blas_threads import blas_threads
-from ..runtime.clock import Clock, until
+from ..runtime.clock import Clock
 from ..runtime.progress import running_clock
 from ..text import privacy as text
 from ..text.changes import norm_in_words
@@ -216,7 +216,7 @@ def privacy_distance(
     """
     plant = limited_plant(sys, SEARCH_SIGNALS)
     check_switch(progress, "progress")
-    with blas_threads(sys), running_clock(time_limit, progress) as clock:
+    with blas_threads(sys), running_clock(time_limit, progress, text.distance_so_far) as clock:
         listener = parse_listener(plant, noise, input_std, step)
         demands = parse_demands(plant, listener, hide, max_error, slowdown)
         CONDITIONS.check(len(demands.hide) + len(demands.max_error))
@@ -224,20 +224,18 @@ def privacy_distance(
         problem = question.problem
 
         before = judge(plant.S, resolved_deviations(plant, listener), demands, slowdown=1.0)
-        theta = np.zeros(problem.structure.size)
-        reached = before
+        outcome = _Outcome(np.zeros(problem.structure.size), before, timed_out=False)
         if not before.private:
-            theta, reached = _search(problem, listener, demands, clock) or (theta, before)
-        status = status_of(before, reached)
-        message = text.privacy_message(
-            status, plant.states.labels + plant.inputs.labels, reached.conditions, clock.expired
-        )
+            outcome = _search(problem, listener, demands, before, clock)
 
+    theta, reached, timed_out = outcome
+    status = status_of(before, reached)
+    labels = plant.states.labels + plant.inputs.labels
     model = problem.model
     result = PrivacyResult(
         status=status,
         distance=np.inf,
-        message=message,
+        message=text.privacy_message(status, labels, reached.conditions, timed_out),
         delta=None,
         values=None,
         before=labelled(plant, before.deviations),
@@ -263,9 +261,15 @@ def privacy_distance(
     )
 
 
-def _search(problem: Problem, listener: Listener, demands: Demands, clock: Clock) -> tuple[Array, Finding] | None:
-    """Return the parameters of the best private plant, or else of the nearest, with what the checker found there."""
+class _Outcome(NamedTuple):
+    """The parameters of the best private plant, or else of the nearest, with what the checker found there."""
 
+    theta: Array
+    finding: Finding
+    timed_out: bool
+
+
+def _search(problem: Problem, listener: Listener, demands: Demands, before: Finding, clock: Clock) -> _Outcome:
     def examined(theta: Array) -> Finding | None:
         S = changed_matrix(problem, theta)
         return None if S is None else examine(S, problem.n, listener, demands, problem.S)
@@ -273,10 +277,12 @@ def _search(problem: Problem, listener: Listener, demands: Demands, clock: Clock
     incumbent = Incumbent(examined, clock)
     with np.errstate(all="ignore"):
         search = ChangeSearch(problem, listener, demands, incumbent)
-        with until(clock):
-            search.run()
+        search.run(clock)
     incumbent.verify()
+    timed_out = not search.finished
     if incumbent.best is not None and incumbent.finding is not None:
-        return incumbent.best, incumbent.finding
+        return _Outcome(incumbent.best, incumbent.finding, timed_out)
     nearest = examined(search.nearest) if search.nearest.any() else None
-    return None if nearest is None else (search.nearest, nearest)
+    if nearest is None:
+        return _Outcome(np.zeros(problem.structure.size), before, timed_out)
+    return _Outcome(search.nearest, nearest, timed_out)

@@ -94,7 +94,7 @@ class OutputDesign(Locked):
         check_switch(progress, "progress")
         largest = max(question.demands.hide.values())
         others = []
-        with blas_threads(question.plant.system()), running_clock(time_limit, progress) as clock:
+        with blas_threads(question.plant.system()), running_clock(time_limit, progress, text.curve_so_far) as clock:
             for share in CURVE_SHARES:
                 published = question.with_shares_times(share / largest).solve(clock, SETTINGS.curve_starts)
                 others.append(published.finding.deviations.hidden)
@@ -196,7 +196,7 @@ def design_outputs(
     if by == "mix":
         MIXED_OUTPUTS.check(plant.outputs.size)
     check_switch(progress, "progress")
-    with blas_threads(sys), running_clock(time_limit, progress) as clock:
+    with blas_threads(sys), running_clock(time_limit, progress, text.loss_so_far) as clock:
         listener = parse_listener(plant, noise, input_std, step)
         question = Publication(plant, listener, parse_demands(plant, listener, hide), parse_keep(keep, plant), by)
         CONDITIONS.check(len(question.demands.hide) + len(question.keep))

@@ -12,6 +12,7 @@ import numpy as np
 from ..._typing import Array
 from ...problem.privacy import Demands, Listener
 from ...problem.problem import Problem
+from ...runtime.clock import Clock, until
 from .costs import ChangeCost
 from .incumbent import Incumbent
 from .local import Constraints, Point, augmented_lagrangian, restore, sequential_quadratic
@@ -40,7 +41,15 @@ class _Cut(NamedTuple):
 
 
 class ChangeSearch:
-    """One search, which offers each private plant that it meets to an incumbent."""
+    """One search, which offers each private plant that it meets to an incumbent.
+
+    Attributes
+    ----------
+    finished : bool
+        Whether the search has done all that it would do without a time limit.
+    nearest : ndarray
+        The parameters that came nearest to meeting the conditions.
+    """
 
     def __init__(self, problem: Problem, listener: Listener, demands: Demands, incumbent: Incumbent[Array]) -> None:
         structure = problem.structure
@@ -52,19 +61,36 @@ class ChangeSearch:
         bounds = np.full((2, structure.size), [[-np.inf], [np.inf]]) if problem.bounds is None else problem.bounds
         self._constraints = Constraints(self._evaluate, bounds)
         self._starts = ChangeStarts(problem, list(demands.hide), bounds)
-
-        #: The parameters that came nearest to meeting the conditions, and their shortfall.
+        self.finished = False
         self.nearest = np.zeros(structure.size)
         self._least_shortfall = np.inf
 
-    def run(self) -> None:
-        """Descend roughly from each start, and then finely from the best point."""
-        self._deepened(self._starts.sensor_cut())  # an answer comes first, however dear
-        self._incumbent.verify()
-        for start in self._all_starts():
-            self._descend(start, fine=False)
-        if self._incumbent.best is not None:
-            self._descend(self._incumbent.best, fine=True)
+    def run(self, clock: Clock) -> None:
+        """Descend roughly from each start, and then finely from the best point, for as long as the clock allows."""
+        incumbent = self._incumbent
+        exploring = clock.part(SETTINGS.exploring_share)
+        with until(clock):
+            self._deepened(self._starts.sensor_cut())  # an answer comes first, however dear
+            incumbent.verify()
+            all_started = True
+            for start in self._all_starts():
+                self._descend(start, fine=False)
+                if exploring.expired and incumbent.best is not None:
+                    all_started = False
+                    break
+            self._polish()
+            self.finished = all_started
+
+    def _polish(self) -> None:
+        """Descend from the best point, and again while that helps: each time BFGS forgets a stale curvature."""
+        incumbent = self._incumbent
+        for _ in range(SETTINGS.polishing_rounds):
+            if incumbent.best is None:
+                return
+            cost = incumbent.cost
+            self._descend(incumbent.best, fine=True)
+            if incumbent.cost > (1 - SETTINGS.rough) * cost:
+                return
 
     def _evaluate(self, theta: Array) -> Point | None:
         problem = self._problem
@@ -122,7 +148,7 @@ class ChangeSearch:
                 break
             theta = theta / 2
         with suppress(FloatingPointError):  # without derivatives this descent ends, and what it has found stays
-            theta = restore(constraints, theta, 0 if fine else SETTINGS.rough, self._starts.reach)
+            theta = restore(constraints, theta, SETTINGS.fine if fine else SETTINGS.rough, self._starts.reach)
             if theta.any():
                 self._minimise(theta, fine)
         self._incumbent.verify()

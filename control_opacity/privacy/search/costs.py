@@ -19,8 +19,8 @@ class ChangeCost:
 
     @property
     def variables(self) -> int:
-        """The size that sets the cost of a step of SLSQP: the parameters, or all the entries that are bounded."""
-        return int(self._gauge.pattern.sum()) if self.norm == "max" else self._gauge.size
+        """The size that sets the cost of a step of SLSQP: the parameters, or both sides of every entry."""
+        return 2 * int(self._gauge.pattern.sum()) if self.norm == "max" else self._gauge.size
 
     def smoothed(self, theta: Array, power: float) -> tuple[float, Array]:
         """Return half the square of the p-norm of the entries or singular values, and its gradient."""

@@ -10,9 +10,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import Bounds, minimize
 
 from ..._typing import Array
+from ...linalg.stacks import TINY
 from ...runtime.clock import checkpoint
 from .settings import SETTINGS
 
@@ -21,10 +22,6 @@ Cost = Callable[[Array], tuple[float, Array]]
 
 #: What is added to the cost of a point without margins, so that a line search steps back.
 FAILED = 1e3
-
-#: A step that does not help is shortened by this factor, at most so many times.
-SHORTER = 0.3
-MOST_SHORTENINGS = 8
 
 #: The first weight of the augmented Lagrangian's penalty, and its growth at each update.
 FIRST_PENALTY = 10.0
@@ -90,30 +87,28 @@ class Constraints:
 
 
 def restore(constraints: Constraints, x: Array, aim: float, reach: float) -> Array:
-    """Move to a nearby point that meets the constraints, by damped Gauss-Newton steps no longer than `reach`."""
-    low, high = constraints.bounds
-    point = constraints.at(x)
-    for _ in range(SETTINGS.restoring_steps):
-        if point is None or not point.shortfall(aim / 2):
-            break
-        excess = point.excess(aim)
-        slopes = constraints.slopes(x)[excess < 0]
-        needed = -excess[excess < 0]
-        uphill = needed @ slopes
-        blocked = ((x <= low) & (uphill < 0)) | ((x >= high) & (uphill > 0))
-        step = np.linalg.lstsq(np.where(blocked, 0, slopes), needed)[0]
-        step *= reach / max(float(np.linalg.norm(step)), reach)
-        for _ in range(MOST_SHORTENINGS):
-            moved = np.clip(x + step, low, high)
-            trial = constraints.at(moved)
-            if trial is not None and trial.shortfall(aim) < point.shortfall(aim):
-                break
-            step *= SHORTER
-        else:
-            break
-        x = moved
-        point = trial
-    return x
+    """Move to a nearby point that meets the constraints, or comes nearer to that.
+
+    A margin is about the log of a gain that must be small. So the squared excess of those gains is nearly quadratic,
+    also in the narrow valley that fine sensors leave, and L-BFGS minimises it. The first step is Newton's, or `reach`.
+    """
+    start = constraints.at(x)
+    if start is None or not start.shortfall(aim / 2):
+        return x
+    first_excess = np.linalg.norm(np.expm1(np.maximum(-start.excess(aim), 0)))
+
+    def squared_excess(x: Array) -> tuple[float, Array]:
+        point = constraints.at(x)
+        if point is None:
+            return FAILED, np.zeros(len(x))
+        if not point.shortfall(aim / 2):
+            return 0.0, np.zeros(len(x))
+        gains = np.exp(np.maximum(-point.excess(aim), 0))
+        excess = (gains - 1) / first_excess
+        return float(excess @ excess), -2 * (excess * gains / first_excess) @ constraints.slopes(x)
+
+    newton_step = 2 / (float(np.linalg.norm(squared_excess(x)[1])) + TINY)
+    return _limited_memory(squared_excess, x, min(newton_step, reach), constraints.bounds, SETTINGS.restoring_steps, 0)
 
 
 def sequential_quadratic(
@@ -184,32 +179,50 @@ def augmented_lagrangian(constraints: Constraints, x: Array, unit: float, tolera
     if point is None:
         return x
     penalty = FIRST_PENALTY
-    y = x / unit
 
     # The first multipliers are those that best balance the cost's gradient with the constraints that are nearly active.
-    slopes = unit * constraints.slopes(x)
     near = point.margins < 1 / penalty
-    multipliers = np.zeros(len(slopes))
-    multipliers[near] = np.maximum(np.linalg.lstsq(slopes[near].T, cost(y)[1])[0], 0)
+    multipliers = np.zeros(len(near))
+    multipliers[near] = np.maximum(np.linalg.lstsq(unit * constraints.slopes(x)[near].T, cost(x / unit)[1])[0], 0)
 
-    def lagrangian(y: Array) -> tuple[float, Array]:
-        value, gradient = cost(y)
-        point = constraints.at(unit * y)
+    def forces_at(point: Point) -> Array:
+        return np.maximum(multipliers - penalty * point.excess(tolerance), 0)
+
+    def lagrangian(x: Array) -> tuple[float, Array]:
+        value, gradient = cost(x / unit)
+        point = constraints.at(x)
         if point is None:
-            return value + FAILED, gradient
-        forces = np.maximum(multipliers - penalty * point.excess(tolerance), 0)
-        return value + forces @ forces / (2 * penalty), gradient - unit * forces @ constraints.slopes(unit * y)
+            return value + FAILED, gradient / unit
+        forces = forces_at(point)
+        return value + forces @ forces / (2 * penalty), gradient / unit - forces @ constraints.slopes(x)
 
-    options = {"maxiter": SETTINGS.iterations, "maxcor": MEMORY, "ftol": tolerance**1.5, "gtol": 0}
     for _ in range(SETTINGS.multiplier_updates):
-        y = minimize(lagrangian, y, jac=True, method="L-BFGS-B", options=options).x
-        point = constraints.at(unit * y)
+        active = unit * constraints.slopes(x)[forces_at(point) > 0]
+        curvatures = 1 + penalty * (active**2).sum(axis=0)
+        units = unit / np.sqrt(curvatures)
+        x = _limited_memory(lagrangian, x, units, constraints.bounds, SETTINGS.iterations, tolerance**1.5)
+        point = constraints.at(x)
         if point is None:
             break
-        updated = np.maximum(multipliers - penalty * point.excess(tolerance), 0)
+        updated = forces_at(point)
         if abs(updated - multipliers).max() / penalty < 10 * tolerance:
             break
-        restore(constraints, unit * y, tolerance, unit)  # which leaves an answer, should the time run out
+        restore(constraints, x, tolerance, unit)  # which leaves an answer, should the time run out
         multipliers = updated
         penalty *= PENALTY_GROWTH
-    return unit * y
+    return x
+
+
+def _limited_memory(
+    function: Cost, x: Array, units: Array | float, bounds: Array, iterations: int, least_gain: float
+) -> Array:
+    """Minimise a function of about the size 1 by L-BFGS-B, whose first step has the length 1 in these units."""
+
+    def scaled(y: Array) -> tuple[float, Array]:
+        value, gradient = function(x + units * y)
+        return value, gradient * units
+
+    box = Bounds(*(bounds - x) / units) if np.isfinite(bounds).any() else None
+    options = {"maxiter": iterations, "maxfun": 2 * iterations, "maxcor": MEMORY, "ftol": least_gain, "gtol": 0}
+    found = minimize(scaled, np.zeros(len(x)), jac=True, method="L-BFGS-B", bounds=box, options=options)
+    return np.clip(x + units * found.x, *bounds)

@@ -13,8 +13,12 @@ class Settings:
         The tolerance of a descent from each start, and that of the last one from the best point.
     iterations : int
         The most steps of one descent.
+    exploring_share : float
+        Once there is an answer, no new start is taken after this share of the time.
+    polishing_rounds : int
+        The most descents from the best point. They end sooner once one gains less than `rough`.
     restoring_steps : int
-        The most Gauss-Newton steps towards a point that meets the conditions.
+        The most steps towards a point that meets the conditions.
     dense_variables : int
         Up to this many variables SLSQP is used, whose step costs their cube, and beyond that an augmented Lagrangian.
     multiplier_updates : int
@@ -36,12 +40,14 @@ class Settings:
     rough: float = 1e-4
     fine: float = 1e-8
     iterations: int = 100
-    restoring_steps: int = 15
-    dense_variables: int = 150
+    exploring_share: float = 0.5
+    polishing_rounds: int = 6
+    restoring_steps: int = 40
+    dense_variables: int = 256
     multiplier_updates: int = 6
     powers: tuple[float, ...] = (8.0, 32.0, 128.0, 512.0)
     random_starts: int = 10
-    large_random_starts: int = 1
+    large_random_starts: int = 2
     desperate_starts: int = 30
     cuts_tried: int = 40
     cut_starts: int = 2
