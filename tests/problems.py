@@ -96,13 +96,18 @@ def solve(sys, mask=None, region=None, **options):
 
 
 @contextmanager
-def counted_time():
+def counted_time(ending=np.inf):
     """Let each look at the clock take a second, so that a time limit is an amount of work on any machine.
 
-    It yields the function that reads that clock.
+    It yields the function that reads that clock. From the look `ending` on, every deadline has passed.
     """
     readings = itertools.count()
-    clock = mock.NonCallableMock(spec=["monotonic"], monotonic=lambda: float(next(readings)))
+
+    def monotonic():
+        reading = next(readings)
+        return float(reading if reading < ending else 1e12 + reading)
+
+    clock = mock.NonCallableMock(spec=["monotonic"], monotonic=monotonic)
     with (
         mock.patch("control_opacity.runtime.clock.time", clock),
         mock.patch("control_opacity.runtime.progress.time", clock),

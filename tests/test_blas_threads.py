@@ -75,6 +75,17 @@ def test_a_limit_of_the_callers_is_put_back_too():
     assert threads() == {3}
 
 
+def test_a_solve_in_a_worker_thread_stays_within_the_callers_limit_and_leaves_it():
+    def work():
+        with blas_threads(paper_plant()):
+            return threads()
+
+    with BLAS.limit(limits=2), ThreadPoolExecutor(1) as pool:
+        assert pool.submit(work).result() in ({1}, {2})  # from threadpoolctl 3.8 on, only the caller may change it
+        assert threads() == {2}
+    assert threads() == {3}
+
+
 def test_the_first_call_may_end_before_the_second():
     with ThreadPoolExecutor(1) as first, ThreadPoolExecutor(1) as second:
         calls = {first: ExitStack(), second: ExitStack()}

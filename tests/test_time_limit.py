@@ -1,6 +1,8 @@
 """What holds whenever the time runs out. The clocks here count work, so no test depends on the machine's speed."""
 
 import sys as interpreter
+import warnings
+from functools import partial
 from itertools import pairwise
 
 import control as ct
@@ -10,7 +12,7 @@ import pytest
 import control_opacity as co
 from control_opacity.runtime import progress
 
-from plants import CORNERS, OPTIMUM, THREE, paper_plant
+from plants import CORNERS, OPTIMUM, THREE, cascade, paper_plant
 from problems import counted_time, solve, solve_within
 
 
@@ -57,6 +59,69 @@ def test_a_gap_of_the_clock_says_so_and_closes_with_more_time():
 def test_a_limit_that_is_not_reached_changes_nothing():
     limited, free = solve_within(10**5, paper_plant(), CORNERS), solve(paper_plant(), CORNERS, time_limit=None)
     assert (limited.distance, limited.lower_bound, limited.message) == (free.distance, free.lower_bound, free.message)
+
+
+def cut_at_each_reading(call):
+    """Yield what a call returns, and whether it warns of the time, as its clock expires at each reading in turn."""
+    with counted_time() as now:
+        call(time_limit=10**9)
+        readings = int(now())
+    for ending in range(1, readings + 1):
+        with counted_time(ending), warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", co.OpacityWarning)
+            answer = call(time_limit=10**9)
+        yield answer, any("time limit" in str(item.message) for item in caught)
+
+
+def assert_true_of_the_distance(result, distance):
+    assert result.status in ("solved", "not_found")
+    assert result.lower_bound <= distance * (1 + 1e-12) <= result.distance * (1 + 1e-9)
+    assert (result.status == "solved") == (result.system is not None)
+
+
+#: The sensor of `cascade` reads [1, 0], and the mode at -2 is [3, -1]. So that is how far C is from hiding it.
+BLIND = 3 / np.sqrt(10)
+
+
+def test_a_distance_is_true_wherever_the_time_runs_out():
+    statuses = set()
+    for result, warned in cut_at_each_reading(partial(cascade().opacity_distance, "C", region=["real", co.Disk(3)])):
+        assert_true_of_the_distance(result, BLIND)
+        assert result.certified or warned
+        statuses.add((result.status, result.certified))
+    assert statuses >= {("solved", False), ("solved", True)}
+
+
+def test_a_map_is_true_wherever_the_time_runs_out():
+    call = partial(cascade().distance_map, "AC", region=-2, real=(-3, 0), imag=(0, 1), points=2)
+    whole = call()
+    for chart, warned in cut_at_each_reading(call):
+        assert_true_of_the_distance(chart.result, whole.result.distance)
+        known = ~np.isnan(chart.values)
+        assert (chart.values[known] == whole.values[known]).all()
+        assert not chart.exact[~known].any()
+        assert (known.all() and chart.result.certified) or warned
+
+
+def test_a_selection_is_true_wherever_the_time_runs_out():
+    for selection, warned in cut_at_each_reading(partial(cascade().select_entries, 1, "C", region=-2)):
+        assert_true_of_the_distance(selection.all_free, BLIND)
+        assert_true_of_the_distance(selection.results[1], 1)
+        assert selection.lower_bounds[1] <= 1 + 1e-12
+        assert not selection.exhaustive[1] or selection.distances[1] == pytest.approx(1)
+        assert selection.certified.all() or warned
+
+
+def test_a_selection_never_calls_an_opaque_plant_infeasible_for_lack_of_time():
+    for selection, _ in cut_at_each_reading(partial(paper_plant()[0, 0].select_entries, 1, "C")):
+        assert not selection.lower_bounds.any()
+        assert "infeasible" not in [result.status for result in selection.results]
+
+
+def test_an_infinite_limit_is_no_limit():
+    assert cascade().opacity_distance("C", time_limit=np.inf).certified
+    assert cascade().select_entries(1, "C", region=-2, time_limit=np.inf).certified.all()
+    assert not np.isnan(cascade().distance_map("C", points=2, time_limit=np.inf).values).any()
 
 
 class Calls:

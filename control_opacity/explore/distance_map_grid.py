@@ -70,7 +70,7 @@ def default_window(question: Question, scaled: Scaled, optimum: Verdict) -> tupl
         shown = np.append(shown, [-1, 1, 1j])
     others = np.concatenate([poles, question.problem.region.corners])
     reach = REACH * max(abs(shown).max(), slowest)
-    shown = np.append(shown, others[abs(others) <= reach])
+    shown = np.append(shown, others[np.abs(others) <= reach])
 
     left = shown.real.min()
     right = shown.real.max()

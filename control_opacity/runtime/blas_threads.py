@@ -27,14 +27,17 @@ _owed: list[Setting] = []
 
 @contextmanager
 def blas_threads(sys: ct.StateSpace) -> Iterator[None]:
-    """Hold BLAS at one thread unless the plant is large. Calls may overlap, and end in any order."""
+    """Hold BLAS at one thread unless the plant is large. Calls may overlap, and end in any order.
+
+    A limit that another thread holds through threadpoolctl stays in force, since that library ignores this thread then.
+    """
     global _running
     check_state_space(sys)
     if sys.nstates >= LARGE_PLANT:
         yield
         return
     with _lock:
-        found = [(library, count) for library in _blas().lib_controllers if (count := library.num_threads) != 1]
+        found = [(library, library.num_threads) for library in _blas().lib_controllers if library.num_threads != 1]
         _apply([(library, 1) for library, _ in found])
         changed = [(library, count) for library, count in found if library.num_threads == 1]
         _owed.extend(setting for setting in changed if _is_shared(setting[0]))
