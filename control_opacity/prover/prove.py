@@ -22,7 +22,7 @@ def bounded(
 ) -> Verdict:
     """Return a verdict with a proved lower bound. By default it is the best one, which the proof may have improved.
 
-    The `fixed` rows are given if their points are known. The work ends with the problem's clock, or when told to `stop`.
+    The `fixed` rows are given if their points are known. The work ends with the problem's clock, or at a `stop`.
     """
     proof = Proof(scaled, fixed)
     gap: Gap = "time"

@@ -89,6 +89,8 @@ class ProverSettings:
     error_floor: float = 6
     #: It is also made as round as it can be at a cost of about the square of this share of the margin.
     unfelt_share: float = 0.03
+    #: In a realified test, this share of the margin pays for the cross terms that are not Hermitian.
+    cross_share: float = 0.3
     #: An equation is dropped if its singular value is below this share of what the offset changes in it.
     singular_share: float = 1e-5
     #: At an edge of the region, the disk's centre moves inward by at most so many radii.

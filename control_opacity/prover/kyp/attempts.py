@@ -145,29 +145,31 @@ class _Attempts:
             self.hints.multipliers[some, :size] = y
         scalings = family.scalings(y, a, realified)
         bound = constraint(family.relaxation, level, scalings)
-        V = self._normalised_kernel(some, level, bound)
+        coordinates = self._normalising_coordinates(some, level, bound)
 
         hopeful = np.flatnonzero(self._margin[some] > 0)
         if not len(hopeful):
             return
         bound = bound._replace(gains=bound.gains[hopeful], combination=bound.combination[hopeful])
         some = some[hopeful]
-        P = multiplier(take(self._enclosure, some), take(self._factors, some), bound, V[hopeful])
+        P = multiplier(take(self._enclosure, some), take(self._factors, some), bound, coordinates[hopeful])
         if P.found.any():
             solved = hopeful[P.found]
             certificate = Certificate(take(scalings, solved), *take(P, P.found)[1:])
             self._batch.submit(self._where[some[P.found]], level[solved], self._method, certificate)
 
-    def _normalised_kernel(self, some: Array, level: Array, bound: Constraint) -> Array:
-        """Return a basis of the kernel on which the constraint is plus or minus the identity.
+    def _normalising_coordinates(self, some: Array, level: Array, bound: Constraint) -> Array:
+        """Return coordinates of the kernel in which the constraint is plus or minus the identity.
 
         On the way, note the margin, how much the channels change across the cell, and at what level the margin is 0.
         """
-        kernel, signals, drift = (M[some] for M in (self._factors.kernel, self._on_kernel, self._signal_drift))
-        if not kernel.size:
-            return kernel
+        signals = self._on_kernel[some]
+        drift = self._signal_drift[some]
+        identity = np.eye(signals.shape[2])
+        if not signals.size:
+            return np.zeros((len(some), 0, 0))
         if bound.realified:
-            kernel, signals, drift = map(real_coordinates, (kernel, signals, drift))
+            identity, signals, drift = map(real_coordinates, (identity, signals, drift))
         channels = bound.channels(signals)
         found = spectrum(channels, np.maximum(bound.signs, 0), np.maximum(-bound.signs, 0))
         margins, vectors = found.on_hyperplane() if bound.realified else found
@@ -180,7 +182,7 @@ class _Attempts:
         self.hints.estimate[some] = level * np.sqrt(
             np.maximum(1 + margins[:, 0] / (length(on_lowest, (1, 2)) ** 2 + TINY), 0)
         )
-        return kernel @ vectors / np.sqrt(abs(margins))[:, None]
+        return identity @ vectors / np.sqrt(abs(margins))[:, None]
 
     def _tuned(self, some: Array, level: Array, y: Array, a: Array | None, realified: bool, share: float) -> Array:
         """Return the multipliers with the greatest margin at some points of each cell."""

@@ -24,6 +24,7 @@ from ...linalg.stacks import triangular_inverse as inverted
 from ...runtime.clock import checkpoint
 from ..settings import SETTINGS
 from .kernels import Factored, reference_depth
+from .margins import real_coordinates
 
 
 class Multiplier(NamedTuple):
@@ -45,62 +46,91 @@ class _Hermitian(NamedTuple):
     weights: Array
 
 
-def multiplier(enclosure: Enclosure, factors: Factored, bound: Constraint, V: Array) -> Multiplier:
-    """Solve for P, given a basis V of the kernel on which the constraint is the identity.
+class _Disk(NamedTuple):
+    """The disk for which the equation is solved, as seen from the reference point.
 
-    If the constraint is realified, V is a real basis of a hyperplane.
+    Its `clearance` is ``radius^2 - |centre|^2``. The certificate names a slightly smaller one, of `checked_radius`.
     """
+
+    centre: Array
+    radius: Array
+    clearance: Array
+    checked_radius: Array
+
+    @property
+    def eccentricity(self) -> Array:
+        """About how many times longer the residuals are than those on a disk about the reference point."""
+        return self.radius / np.sqrt(self.clearance)
+
+
+def multiplier(enclosure: Enclosure, factors: Factored, bound: Constraint, coordinates: Array) -> Multiplier:
+    """Solve for P, given the `coordinates` of a basis of the kernel on which the constraint is the identity.
+
+    If the constraint is realified, that is a real basis of a hyperplane.
+    """
+    V = factors.kernel @ coordinates
     on_kernel = bound.channels(enclosure.signals @ V)
     response = enclosure.signals @ factors.inverse
     on_residual = bound.complex_channels(response)
     cross = adjoint(bound.signs[:, None] * on_kernel) @ on_residual  # the cross term is 2 Re(v' cross r)
     if bound.realified:
-        form = _commuting_minorant(bound, V, factors.inverse, response, cross)
-    else:
-        rows = on_residual - on_kernel @ cross
-        form = _Hermitian(V, factors.inverse - V @ cross, rows, np.broadcast_to(bound.signs, rows.shape[:2]))
+        form = _commuting_minorant(bound, factors, coordinates, response, cross)
+        inverse = factors.inverse
+    else:  # complete the square
+        on_residual = on_residual - on_kernel @ cross
+        inverse = factors.inverse - V @ cross
+        form = _Hermitian(V, inverse, on_residual, np.broadcast_to(bound.signs, on_residual.shape[:2]))
 
-    # A point counts as a tiny disk.
-    radius = np.maximum(enclosure.radius, 1e-50)
+    radius = np.maximum(enclosure.radius, 1e-50)  # a point counts as a tiny disk
     room = np.clip(enclosure.room, -radius, radius)
     shift = _inward_shift(enclosure, radius, room, cross, factors.step @ V)
-    least_square = radius**2 + 2 * shift * room + shift**2
-    outer = np.sqrt(least_square + SETTINGS.riccati_area * radius**2)
-    centre = -(shift + reference_depth(enclosure)) * enclosure.normal  # as seen from the reference point
-    clearance = (1 + SETTINGS.riccati_area) * radius**2 + np.where(room > 0, 2 * shift * room, -(room**2))
-    step = (clearance / outer)[:, None, None] * factors.step
-    A = step @ form.inverse + (centre.conj() / outer)[:, None, None] * np.eye(step.shape[1])
+    disk = _shifted_disk(enclosure, radius, room, shift)
+    identity = np.eye(factors.step.shape[1])
+    step = (disk.clearance / disk.radius)[:, None, None] * factors.step
+    A = step @ form.inverse + (disk.centre.conj() / disk.radius)[:, None, None] * identity
     B = step @ form.V
-
-    stretch = (outer / np.sqrt(clearance))[:, None]
-    floor = _floor(enclosure, factors, form, B, A, stretch * radius[:, None] / outer[:, None], stretch)
-    start = adjoint(triangular_factor(np.concatenate([adjoint(B), floor[..., None] * np.eye(A.shape[1])], 1)))
+    floor = _floor(enclosure, factors, form, A, B, np.sqrt(disk.clearance) / radius, disk.eccentricity)
+    start = adjoint(triangular_factor(np.concatenate([adjoint(B), floor[..., None] * identity], 1)))
     L, found = _doubling(A, start, form)
 
-    Q = _lower_inverse(L) @ factors.left / stretch[..., None]
-    residuals = form.inverse @ L * stretch[..., None]
-    sizes = np.concatenate(
-        [
-            np.broadcast_to(np.eye(L.shape[1]), L.shape),
-            (form.rows if not bound.realified else on_residual) @ L * stretch[..., None],
-        ],
-        1,
-    )
-    residuals = residuals @ inverse_factor(sizes)
-    T = np.concatenate([V, residuals, 1j * residuals] if bound.realified else [V, residuals], 2)
-    return Multiplier(found, shift, np.sqrt(least_square + SETTINGS.spare_area * radius**2), Q, T)
+    L = L * disk.eccentricity[:, None, None]
+    sizes = np.concatenate([np.broadcast_to(identity, L.shape), on_residual @ L], 1)
+    residuals = inverse @ L @ inverse_factor(sizes)
+    T = np.concatenate([V, real_coordinates(residuals) if bound.realified else residuals], 2)
+    return Multiplier(found, shift, disk.checked_radius, _lower_inverse(L) @ factors.left, T)
 
 
-def _commuting_minorant(bound: Constraint, V: Array, inverse: Array, response: Array, cross: Array) -> _Hermitian:
+def _commuting_minorant(
+    bound: Constraint, factors: Factored, coordinates: Array, response: Array, cross: Array
+) -> _Hermitian:
     """Bound a realified constraint from below by a Hermitian form, since P must commute with multiplication by i.
 
-    Half of ``|v|^2`` pays for the cross term. Each signal's own form is replaced by its least value over all phases.
+    The real coordinates v are at least as long as their complex combinations ``basis' v``. The part of the cross term
+    that these express is Hermitian already, and a share of ``|v|^2`` pays for the rest. Each signal's own form in the
+    residual is replaced by its least value over all phases.
     """
-    signs = bound.signs[: response.shape[1]]
+    paid = SETTINGS.cross_share
+    basis = np.linalg.qr(adjoint(coordinates))[0]
+    hermitian_cross = adjoint(basis) @ cross
+    other_cross = cross - basis @ hermitian_cross
+    V = factors.kernel @ coordinates @ basis / np.sqrt(1 - paid)
+    hermitian_cross = hermitian_cross / np.sqrt(1 - paid)
     mean = (abs(bound.gains) ** 2).sum(1) / 2
     swing = abs((bound.gains**2).sum(1)) / 2
-    weights = np.hstack([signs * mean - swing, np.full(cross.shape[:2], -2.0)])
-    return _Hermitian(np.sqrt(2) * V, inverse, np.concatenate([response, cross], 1), weights)
+    crosses = np.concatenate([hermitian_cross, other_cross / np.sqrt(paid)], 1)
+    weights = np.hstack([bound.signs[: response.shape[1]] * mean - swing, -np.ones(crosses.shape[:2])])
+    return _Hermitian(V, factors.inverse - V @ hermitian_cross, np.concatenate([response, crosses], 1), weights)
+
+
+def _shifted_disk(enclosure: Enclosure, radius: Array, room: Array, shift: Array) -> _Disk:
+    """Return the disk about ``-shift * normal`` that holds the cell's part of the region, with some to spare."""
+    least_square = radius**2 + 2 * shift * room + shift**2
+    return _Disk(
+        centre=-(shift + reference_depth(enclosure)) * enclosure.normal,
+        radius=np.sqrt(least_square + SETTINGS.riccati_area * radius**2),
+        clearance=(1 + SETTINGS.riccati_area) * radius**2 + np.where(room > 0, 2 * shift * room, -(room**2)),
+        checked_radius=np.sqrt(least_square + SETTINGS.spare_area * radius**2),
+    )
 
 
 def _inward_shift(enclosure: Enclosure, radius: Array, room: Array, cross: Array, moved: Array) -> Array:
@@ -117,16 +147,18 @@ def _inward_shift(enclosure: Enclosure, radius: Array, room: Array, cross: Array
 
 
 def _floor(
-    enclosure: Enclosure, factors: Factored, form: _Hermitian, B: Array, A: Array, rounding_share: Array, stretch: Array
+    enclosure: Enclosure, factors: Factored, form: _Hermitian, A: Array, B: Array, error_gain: Array, eccentricity: Array
 ) -> Array:
     """Return the least size of Y's factor in each equation: above its error, and as large as is not felt."""
     equations = A.shape[1]
     errors = SETTINGS.error_floor * equations * abs(factors.left) @ enclosure.equation_error()
+    errors *= error_gain[:, None, None]
     likely = np.concatenate([abs(form.V), abs(form.inverse @ B)], 2)
-    felt = np.sqrt((abs(form.weights) * length(form.rows) ** 2).sum(1)) * (1 + length(A, (1, 2)))
-    unfelt = SETTINGS.unfelt_share / (felt[:, None] * stretch + TINY**0.5)
-    floor = np.maximum(length(errors @ likely) / rounding_share, unfelt)
-    return np.asarray(floor + length(errors @ (abs(form.inverse) * floor[:, None])) / rounding_share)
+    at_once = np.sqrt(abs(form.weights))[..., None] * form.rows
+    a_step_later = at_once @ A
+    felt = np.hypot(length(at_once, 1), length(a_step_later, 1)) * np.sqrt(equations) * eccentricity[:, None]
+    floor = np.maximum(length(errors @ likely), SETTINGS.unfelt_share / (felt + TINY))
+    return np.asarray(floor + length(errors @ (abs(form.inverse) * floor[:, None])))
 
 
 def _doubling(A: Array, start: Array, form: _Hermitian) -> tuple[Array, Array]:
