@@ -38,7 +38,7 @@ class Bounding:
         relaxation = enclosures.relaxation
         self.reduction = Reduction.of(enclosures)
         self.unknowns = relaxation.K.shape[1] if self.reduction is None else self.reduction.unknowns
-        self.cell_work = self._work_of(self.unknowns) + 2 * SETTINGS.cube_work * relaxation.signals.size
+        self.cell_work = SETTINGS.work_of(self.unknowns) + 2 * SETTINGS.cube_work * relaxation.signals.size
         self._enclosures = enclosures
         self._relaxation = relaxation
         self._family = Family(relaxation)
@@ -53,10 +53,6 @@ class Bounding:
     def work(self) -> float:
         """An estimate of all that has been spent."""
         return self._work if self._cholesky is None else self._work + self._cholesky.work
-
-    @staticmethod
-    def _work_of(unknowns: int) -> float:
-        return SETTINGS.cell_work + SETTINGS.cube_work * unknowns**3
 
     def first_hints(self, count: int, level: float) -> Hints:
         """Return hints for cells that have no parent."""
@@ -82,7 +78,7 @@ class Bounding:
 
     def _attempt(self, batch: Batch, where: Array, method: Method, levels: list[float], share: float) -> None:
         enclosure = self._enclosures.on(take(batch.cells, where), method)
-        self._work += len(where) * max(self.cell_work, self._work_of(enclosure.K.shape[2]))
+        self._work += len(where) * max(self.cell_work, SETTINGS.work_of(enclosure.K.shape[2]))
         usable = np.isfinite(enclosure.error).all((1, 2)) & np.isfinite(enclosure.signal_error).all((1, 2))
         if not usable.any():
             return
@@ -92,8 +88,7 @@ class Bounding:
         if self._relaxation.parameters is not None:
             attempt_boxes(self._relaxation, batch, where, method, enclosure, levels)
         else:
-            steps = attempt_kyp(self._family, batch, where, method, enclosure, levels, share)
-            self._work += 2 * steps * self.cell_work
+            self._work += attempt_kyp(self._family, batch, where, method, enclosure, levels, share)
 
     def _stacks(self, batch: Batch, wanted: Array) -> Iterator[tuple[Array, Method]]:
         """Yield the positions of like cells, in stacks of bounded size, with the method of their enclosure."""

@@ -93,6 +93,9 @@ class ProverSettings:
     cross_share: float = 0.3
     #: An equation is dropped if its singular value is below this share of what the offset changes in it.
     singular_share: float = 1e-5
+    #: A realified test does without the equations of up to so many poles that lie within so many radii.
+    most_poles: int = 2
+    pole_reach: float = 1.5
     #: At an edge of the region, the disk's centre moves inward by at most so many radii.
     longest_shift: float = 1e3
 
@@ -108,8 +111,8 @@ class ProverSettings:
     wide_change: float = 3.0
     #: The most Newton steps in one call. The parts of a cell go on from where it stopped.
     newton_steps: int = 30
-    #: The calls of one step take as long as the arithmetic for this many small cells.
-    step_overhead: int = 8
+    #: The work of the calls in one step, beside their arithmetic.
+    step_work: float = 8e-4
     #: A full step multiplies the barrier weight by this, but keeps it above the next times the gain that is left.
     barrier_shrink: float = 0.15
     barrier_pace: float = 0.6
@@ -137,6 +140,10 @@ class ProverSettings:
     #: No equation counts as more certain than this, and only unknowns below the next get a scale of their own.
     firmest_equation: float = 1e-6
     small_unknown: float = 1e-3
+
+    def work_of(self, unknowns: int) -> float:
+        """Return the work of testing one cell with so many unknowns."""
+        return self.cell_work + self.cube_work * unknowns**3
 
 
 SETTINGS = ProverSettings()

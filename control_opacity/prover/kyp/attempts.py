@@ -9,7 +9,7 @@ from ...check.constraints import Constraint, constraint
 from ...check.enclosures.choice import Method
 from ...check.enclosures.enclosure import Enclosure
 from ...check.rules.kyp import Certificate
-from ...linalg.stacks import TINY, length, put, take
+from ...linalg.stacks import TINY, groups, length, put, take
 from ...problem.scaled import LARGE
 from ...runtime.clock import checkpoint
 from ..hints import Batch, is_finest
@@ -17,7 +17,7 @@ from ..settings import SETTINGS
 from .family import Family
 from .frobenius import tight_vector
 from .interior_point import maximise_margin
-from .kernels import Factored, factored, reference_depth
+from .kernels import Factored, factored, reference_depth, without_poles
 from .margins import real_coordinates, spectrum
 from .realness import best_ratio
 from .riccati import multiplier
@@ -25,10 +25,10 @@ from .riccati import multiplier
 
 def attempt_kyp(
     family: Family, batch: Batch, where: Array, method: Method, enclosure: Enclosure, levels: list[float], share: float
-) -> int:
+) -> float:
     """Try some cells of a batch at the first of some falling levels, and then at the others.
 
-    Their scalings are improved until this `share` of the margin is left to gain. Return the steps spent on that.
+    Their scalings are improved until this `share` of the margin is left to gain. Return the work spent on that.
     """
     hints = take(batch.hints, where)
     has_profile = enclosure.K.shape[2] == hints.profile.shape[1] and not batch.cells.outside[where].any()
@@ -37,17 +37,27 @@ def attempt_kyp(
     sides = family.of_moduli(hints.multipliers, hints.realified) @ (table.plus + table.minus)
     metric = np.sqrt(sides[:, : enclosure.signals.shape[1], None]) * enclosure.signals
     metric[:, family.relaxation.z] *= levels[0]
-    steps = 0
+    work = 0.0
+
+    def attempts_on(some: Array, factors: Factored) -> _Attempts:
+        return _Attempts(family, batch, where[some], method, take(enclosure, some), factors)
+
     for alike, factors in factored(enclosure, profile):
-        attempts = _Attempts(
-            family, batch, where[alike], method, take(enclosure, alike), factors.orthogonal(metric[alike])
-        )
+        factors = factors.orthogonal(metric[alike])
+        attempts = attempts_on(alike, factors)
         attempts.run(levels, share)
         if has_profile:
             attempts.size_up_unknowns()
         put(batch.hints, where[alike], attempts.hints)
-        steps += attempts.steps
-    return steps
+        work += attempts.work
+
+        left = np.flatnonzero(attempts.may_need_realness(levels[0]))
+        for some, fewer in without_poles(take(factors, left), enclosure.radius[alike[left]]) if len(left) else ():
+            some = alike[left[some]]
+            attempts = attempts_on(some, fewer.orthogonal(metric[some]))
+            attempts.run(levels, share)
+            work += attempts.work + len(some) * SETTINGS.work_of(enclosure.K.shape[2])
+    return work
 
 
 class _Attempts:
@@ -57,15 +67,15 @@ class _Attempts:
     ----------
     hints : Hints
         Their own copy, as it stands.
-    steps : int
-        What was spent on scalings, in steps of one cell.
+    work : float
+        What was spent on scalings.
     """
 
     def __init__(
         self, family: Family, batch: Batch, where: Array, method: Method, enclosure: Enclosure, factors: Factored
     ) -> None:
         self.hints = take(batch.hints, where)
-        self.steps = 0
+        self.work = 0.0
         self._family = family
         self._batch = batch
         self._where = where
@@ -77,31 +87,26 @@ class _Attempts:
         self._drift = factors.inverse @ (enclosure.radius[:, None, None] * factors.step)
         self._kernel_drift = self._drift @ factors.kernel
         self._signal_drift = enclosure.signals @ self._kernel_drift
+        cells = take(batch.cells, where)
+        self._is_last = is_finest(cells) | cells.outside
         self._margin = np.ones(len(where))
         self._change = np.zeros(len(where))
 
     def run(self, levels: list[float], share: float) -> None:
         """Try the scalings that the cells inherit, then better ones, then those of a real X, then lower levels."""
         hints = self.hints
-        cells = take(self._batch.cells, self._where)
-        level = np.full(len(cells.half), levels[0])
+        level = np.full(len(self._where), levels[0])
         self._test(self._below(level), level)
-        is_last = is_finest(cells) | cells.outside
-        is_wide = (self._change > SETTINGS.wide_change) & ~is_last
         if self._on_kernel.size:
-            worth_tuning = ~is_wide
-            _, signals, size = self._on_kernel.shape
-            if max(size, signals / 3) >= LARGE:  # that costs more than the parts, unless those would need it too
-                worth_tuning = is_last | (self._margin < SETTINGS.comfortable_margin / 4)
-            worth_tuning |= self._margin <= 0
             if self._family.plain_size > 1:
-                self._test(worth_tuning & self._below(level) & ~hints.realified, level, share)
-            may_gain = hints.realified | (worth_tuning & ~is_wide & (self._margin < SETTINGS.comfortable_margin))
-            wanted = may_gain & self._below(level) & self._enclosure.real & (cells.centre.imag != 0)
+                self._test(self._is_worth_tuning() & self._below(level) & ~hints.realified, level, share)
+            may_gain = self._is_worth_tuning() & ~self._is_wide() & (self._margin < SETTINGS.comfortable_margin)
+            wanted = (hints.realified | may_gain) & self.may_need_realness(levels[0])
             newly = wanted & ~hints.realified
             hints.multipliers[newly] = self._family.realified(hints.multipliers[newly])
             hints.realified[newly] = True
             self._test(wanted, level, share)
+        is_wide = self._is_wide()
         estimate = hints.estimate.copy()
         for intermediate in levels[1:]:
             lower = np.fmin(intermediate, SETTINGS.below_estimate * estimate)
@@ -112,6 +117,21 @@ class _Attempts:
         hints.multipliers[is_wide, : self._family.plain_size] = plain
         hints.realified[is_wide] = False
 
+    def may_need_realness(self, level: float) -> Array:
+        """Tell which cells are still open, and could use that X is real."""
+        return self._enclosure.real & (self._batch.cells.centre[self._where].imag != 0) & self._below(level)
+
+    def _is_wide(self) -> Array:
+        """Tell which cells should be split, since their channels change too much across them."""
+        return (self._change > SETTINGS.wide_change) & ~self._is_last
+
+    def _is_worth_tuning(self) -> Array:
+        """Tell where better scalings may pass, or will be needed by the parts of the cell as well."""
+        _, signals, size = self._on_kernel.shape
+        if max(size, signals / 3) >= LARGE:  # here they cost more than the parts
+            return self._is_last | (self._margin < SETTINGS.comfortable_margin / 4)
+        return ~self._is_wide() | (self._margin <= 0)
+
     def size_up_unknowns(self) -> None:
         """Update the likely sizes of the unknowns. One pass resolves only a part of the digits below the last ones."""
         if not self._on_kernel.size:
@@ -121,7 +141,7 @@ class _Attempts:
         profile = before * np.fmax(ratios / ratios.max(1, keepdims=True), 1e-6)
         before[:] = np.maximum(profile / profile.max(1, keepdims=True), 1e-100)
 
-    def _below(self, level: Array) -> Array:
+    def _below(self, level: Array | float) -> Array:
         return self._batch.reached[self._where] < level
 
     def _test(self, chosen: Array, level: Array, share: float | None = None) -> None:
@@ -141,7 +161,11 @@ class _Attempts:
         if family.has_frobenius and self._on_kernel.size:
             a = tight_vector(family, self._on_kernel[some], level, y, realified)
         if share is not None:
-            y = self._tuned(some, level, y, a, realified, share)
+            # Far from good scalings, and across a wide cell, the other points of a cell only mislead.
+            is_rough = ((self._margin[some] < SETTINGS.lost_margin) | self._is_wide()[some]) & (not realified)
+            for rough, part in groups(is_rough.astype(int)):
+                vector = None if a is None else a[part]
+                y[part] = self._tuned(some[part], level[part], y[part], vector, realified, share, bool(rough))
             self.hints.multipliers[some, :size] = y
         scalings = family.scalings(y, a, realified)
         bound = constraint(family.relaxation, level, scalings)
@@ -184,7 +208,7 @@ class _Attempts:
         )
         return identity @ vectors / np.sqrt(abs(margins))[:, None]
 
-    def _tuned(self, some: Array, level: Array, y: Array, a: Array | None, realified: bool, share: float) -> Array:
+    def _tuned(self, some: Array, level: Array, y: Array, a: Array | None, realified: bool, share: float, rough: bool) -> Array:
         """Return the multipliers with the greatest margin at some points of each cell."""
         family = self._family
         table = family.table(realified)
@@ -194,7 +218,9 @@ class _Attempts:
             return family.channels(real_coordinates(signals) if realified else signals, level, frobenius, realified)
 
         at_reference = channels_of(self._on_kernel[some])
-        around = np.stack([channels_of(signals) for signals in self._signals_around(some)], 1)
+        around = at_reference[:, None]
+        if not rough:
+            around = np.stack([channels_of(signals) for signals in self._signals_around(some)], 1)
         if realified:
             y = self._with_best_ratio(at_reference, around - at_reference[:, None], y)
             if family.plain_size == 1:
@@ -205,8 +231,8 @@ class _Attempts:
             lost = self._margin[some] < SETTINGS.lost_margin
             if lost.any():
                 y[lost] = family.natural(length(at_reference[lost]) ** 2)
-        y, steps = maximise_margin(around, table, y, share)
-        self.steps += steps
+        y, work = maximise_margin(around, table, y, share)
+        self.work += work
         return y
 
     def _with_best_ratio(self, channels: Array, moved: Array, y: Array) -> Array:
@@ -214,7 +240,7 @@ class _Attempts:
         family = self._family
         table = family.table(realified=True)
         y, margin = best_ratio(channels, moved, table, y, family.plain_size)
-        self.steps += 2 * len(y)
+        self.work += len(y) * SETTINGS.work_of(channels.shape[2])
         for start in family.fresh_starts() if family.plain_size > 1 else ():
             low = np.flatnonzero(margin < 0)
             if len(low):

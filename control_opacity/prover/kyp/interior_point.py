@@ -61,11 +61,10 @@ class _Duals(NamedTuple):
         return _Duals(self.linear[kept], [dual[kept] for dual in self.cones])
 
 
-def maximise_margin(channels: Array, table: Table, y: Array, share: float) -> tuple[Array, int]:
+def maximise_margin(channels: Array, table: Table, y: Array, share: float) -> tuple[Array, float]:
     """Improve valid multipliers until what is left to gain is below this `share` of the margin's size.
 
-    The channels are given at a few points of each cell, and the least margin counts. The work is returned as well, in
-    steps of one cell.
+    The channels are given at a few points of each cell, and the least margin counts. The work is returned as well.
     """
     count = len(y)
     best_y = y.copy()
@@ -73,10 +72,10 @@ def maximise_margin(channels: Array, table: Table, y: Array, share: float) -> tu
     inequalities = channels.shape[1] + y.shape[1]
     now = _Iterate(np.arange(count), y, np.ones((count, 1)), np.zeros(count), channels, np.zeros(count))
     duals: _Duals | None = None
-    work = 0
+    work = 0.0
     for step in range(SETTINGS.newton_steps):
         checkpoint()
-        work += len(now.y) + SETTINGS.step_overhead
+        work += SETTINGS.step_work + len(now.y) * channels.shape[1] * SETTINGS.work_of(channels.shape[3]) / 2
         earlier_factor = now.factor
         now = _on_the_boundary(now, table)
         margin = np.log(now.factor[:, 0]) / 2

@@ -34,6 +34,26 @@ class Factored(NamedTuple):
         return self._replace(kernel=kernel, inverse=inverse)
 
 
+def without_poles(factors: Factored, radius: Array) -> Iterator[tuple[Array, Factored]]:
+    """Yield the cells in which the kernel has a few poles, each without the equations that tie the offset to them.
+
+    In a narrow well, that takes the least value over all offsets at once. The Riccati equation does the same by
+    itself, but not in a realified test.
+    """
+    power = (SETTINGS.pole_reach * radius)[:, None, None] * factors.step @ factors.inverse
+    for _ in range(4):
+        power = np.nan_to_num(power @ power)
+        power /= np.maximum(length(power, (1, 2)) / 1e6, 1)[:, None, None]
+    growing = np.flatnonzero(length(power, (1, 2)) > 1)
+    U, sigma, _ = np.linalg.svd(power[growing])
+    for count, where in groups((sigma > 0.5).sum(1)):
+        if 0 < count <= SETTINGS.most_poles:
+            left, kernel, inverse, step = take(factors, growing[where])
+            dropped, kept = np.split(U[where], [count], 2)
+            larger = np.concatenate([kernel, inverse @ dropped], 2)
+            yield growing[where], Factored(adjoint(kept) @ left, larger, inverse @ kept, adjoint(kept) @ step)
+
+
 def reference_depth(enclosure: Enclosure) -> Array:
     """Return the offset of the reference point along the normal."""
     return np.clip(enclosure.room, -enclosure.radius, 0)
