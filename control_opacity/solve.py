@@ -17,7 +17,7 @@ from .check.statuses.verify import NOTHING, rejected
 from .linalg.stacks import length
 from .problem.problem import Problem, Verdict
 from .problem.scaled import LARGE, Scaled
-from .proof.verdict import bounded
+from .prover.prove import bounded
 from .runtime.clock import until
 from .search.auto import auto, searcher
 from .search.exact_attempts import try_infeasible, try_points, try_vanishing
@@ -94,12 +94,12 @@ def _solve(
 
     if own is not None:
         best.verdict = own if own.distance < best.verdict.distance else best.verdict
-        return bounded(scaled, points, best, stop, own) if certify and not limit else own
+        return bounded(scaled, None if points is None else fixed, best, stop, own) if certify and not limit else own
     found = verdict = best.verdict
     if certify:
-        verdict = bounded(scaled, points, best, stop)
+        verdict = bounded(scaled, None if points is None else fixed, best, stop)
     elif best.cost == np.inf:  # the cells that resist a proof are the last source of seeds
-        bounded(scaled, points, best, stop)
+        bounded(scaled, None if points is None else fixed, best, stop)
         verdict = best.verdict
     if best.verdict is found:
         return verdict
@@ -122,7 +122,7 @@ def below(problem: Problem, known: Verdict, level: float, prove: bool) -> Verdic
             return verdict
         if not prove:
             return known if best.verdict is start else best.verdict
-        proved = bounded(scaled, points, best, lambda: problem.clock.expired)
+        proved = bounded(scaled, None if points is None else fixed, best, lambda: problem.clock.expired)
     return with_bound_of(known, proved) if best.verdict is start and level < np.inf else proved
 
 

@@ -23,17 +23,11 @@ class Ledger:
     At every moment this holds: a solution that costs less than `ceiling` lies in one of the `cells`, or its mirror
     image does, and it costs at least that cell's entry in `bounds`. The prover names cells by their positions. If it
     names the wrong ones, its certificates are checked against those, and fail.
-
-    Attributes
-    ----------
-    relaxation : Relaxation
-    enclosures : Enclosures
-        The prover may ask for the same ones that its certificates will be checked on.
     """
 
     def __init__(self, relaxation: Relaxation, region: Region, points: Array | None) -> None:
-        self.relaxation = relaxation
-        self.enclosures = Enclosures(relaxation, region)
+        self._relaxation = relaxation
+        self._enclosures = Enclosures(relaxation, region)
         self._region = region
         self._ceiling = relaxation.ceiling
         self._earlier_bound = 0.0
@@ -42,6 +36,16 @@ class Ledger:
         if not relaxation.has_states:
             cells = take(cells, slice(0))
         self._keep(cells, np.zeros(len(cells.half)))
+
+    @property
+    def relaxation(self) -> Relaxation:
+        """What a solution is."""
+        return self._relaxation
+
+    @property
+    def enclosures(self) -> Enclosures:
+        """The prover may ask for the same ones that its certificates will be checked on."""
+        return self._enclosures
 
     @property
     def cells(self) -> Cells:
@@ -113,10 +117,10 @@ class Ledger:
 
 def excluded(enclosures: Enclosures, cells: Cells, levels: Array, method: Method, certificate: Certificate) -> Array:
     """Tell for which cells a certificate shows that no solution up to their level lies in them."""
-    relaxation = enclosures.relaxation
     if isinstance(certificate, cholesky.Certificate):
-        return cholesky.excluded(relaxation, enclosures.region, cells, levels, certificate)
-    enclosure = enclosures.on(cells, method)
+        return cholesky.excluded(enclosures.relaxation, enclosures.region, cells, levels, certificate)
+    enclosure = enclosures.on(cells, method, levels)
+    relaxation = enclosures.layout(method)
     if isinstance(certificate, kyp.Certificate):
         return kyp.excluded(relaxation, enclosure, levels, certificate)
     return krawczyk.excluded(relaxation, enclosure, cells.box, levels, certificate)

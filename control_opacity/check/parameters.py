@@ -1,25 +1,29 @@
-"""Boxes of a few parameters, and the part of each whose cost is at most a level (Lemma 12)."""
+"""Boxes of a few parameters, and the part of each whose cost is at most a level (Lemma 13)."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from .._typing import Array, Norm
+from ..plant import Locked
 from ..problem.problem import Problem
 from ..problem.structure import Structure
 from .rounding import SAFETY
 
 
 @dataclass(frozen=True, eq=False)
-class ParameterSet:
-    """The parameters theta of a problem: their bounds, and the norm of ``gauge.matrix(theta)`` as their cost."""
+class ParameterSet(Locked):
+    """The parameters theta of a problem: their bounds, and the norm of ``gauge.matrix(theta)`` as their cost.
+
+    Their `reach` is the largest size of each at the cost 1.
+    """
 
     gauge: Structure
     norm: Norm
     bounds: Array
+    reach: Array
 
     @classmethod
     def of(cls, problem: Problem) -> ParameterSet:
@@ -30,17 +34,8 @@ class ParameterSet:
         if norm == 2 and one_per_line:  # the spectral norm of a permuted diagonal matrix is its largest entry
             norm = "max"
         unbounded = np.outer([-np.inf, np.inf], np.ones(gauge.size))
-        return cls(gauge, norm, unbounded if problem.bounds is None else problem.bounds)
-
-    @cached_property
-    def reach(self) -> Array:
-        """The largest size of each parameter at the cost 1, which is the dual norm of its matrix."""
-        basis = self.gauge.basis
-        if basis is None or self.norm == "fro":
-            return np.ones(self.gauge.size)
-        if self.norm == "max":
-            return np.asarray(abs(basis).sum((1, 2)))
-        return np.asarray(np.linalg.norm(basis, "nuc", (1, 2)))
+        bounds = unbounded if problem.bounds is None else problem.bounds.copy()
+        return cls(gauge, norm, bounds, _dual_norms(gauge, norm))
 
     def clipped(self, box: Array, levels: Array) -> Array:
         """Return boxes that hold every theta of these whose cost is at most the level. They may be empty."""
@@ -77,6 +72,15 @@ class ParameterSet:
             lagrangian = (slope * theta).sum(1) + multiplier * spare / 2
             bound = np.where(multiplier > 0, np.minimum(bound, lagrangian), bound)
         return np.asarray(bound + SAFETY * (abs(slope) * abs(box).max(1)).sum(1))
+
+
+def _dual_norms(gauge: Structure, norm: Norm) -> Array:
+    """Return the dual norm of each parameter's matrix. These matrices are orthonormal."""
+    if gauge.basis is None or norm == "fro":
+        return np.ones(gauge.size)
+    if norm == "max":
+        return np.asarray(abs(gauge.basis).sum((1, 2)))
+    return np.asarray(np.linalg.norm(gauge.basis, "nuc", (1, 2)))
 
 
 def _within_ball(low: Array, high: Array, radius: Array) -> tuple[Array, Array]:

@@ -57,7 +57,9 @@ class Proof:
 
     def open(self, kind: Kind, ceiling: float) -> Ledger:
         """Start the ledger of a relaxation, in which nothing above the ceiling can be proved."""
-        relaxation = _relaxed(self._scaled.problem, kind, float(np.clip(ceiling, 0, self.highest_level)))
+        if not 0 <= ceiling < np.inf:
+            raise ValueError(f"a ceiling is a finite cost, not {ceiling}")
+        relaxation = _relaxed(self._scaled.problem, kind, min(float(ceiling), self.highest_level))
         self._ledgers.append(Ledger(relaxation, self._scaled.problem.region, self._points))
         return self._ledgers[-1]
 

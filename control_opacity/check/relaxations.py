@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from .._typing import Array, Norm
+from ..plant import Locked, read_only
 from ..problem.problem import Problem
 from .parameters import ParameterSet
 from .rounding import SAFETY, rounding
@@ -18,7 +19,7 @@ _NEGLIGIBLE = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
-class Relaxation:
+class Relaxation(Locked):
     """A solution is a point s, a vector k = (x, u, w) other than 0 with ``(K - s P) k = 0``, and a real X.
 
     P is the identity on the n states. The signals of k are ``signals @ k = (w, z, outside, inside)``, and they obey
@@ -82,7 +83,7 @@ class Relaxation:
     @cached_property
     def present(self) -> Array:
         """Which entries of K may be other than 0."""
-        return np.asarray((self.K != 0) | (self.error != 0))
+        return read_only((self.K != 0) | (self.error != 0))
 
 
 def by_pattern(problem: Problem, ceiling: float) -> Relaxation:
@@ -90,7 +91,7 @@ def by_pattern(problem: Problem, ceiling: float) -> Relaxation:
     structure = problem.structure
     if structure.named:
         raise ValueError("the cost of named parameters is no norm of their entries")
-    return _model(problem, structure.E, structure.G, structure.reach, ceiling)
+    return _model(problem, structure.E, structure.G, structure.reach.copy(), ceiling)
 
 
 def _model(problem: Problem, E: Array, G: Array, W: Array, ceiling: float) -> Relaxation:

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import scipy.linalg as sl
 
 from .._typing import Array
-from .stacks import EPS, ROUNDING, TINY, chunks, length, norm_bound, pencil
+from .stacks import EPS, TINY, chunks, length, pencil
 
 #: An eigenvalue with a larger condition number is left in the core: the modal sum would cancel too many digits.
 WORST_CONDITION = 1e4
@@ -43,18 +42,6 @@ class Modes:
         if length(W := _inverse(V)).max() <= len(A) * WORST_CONDITION:
             return cls(A, V, W, W[: rest.shape[1]] @ A @ rest, poles[good])
         return cls(A, np.eye(len(A)), np.eye(len(A)), A, np.zeros(0))
-
-    @cached_property
-    def errors(self) -> tuple[float, float]:
-        """Bounds on the norm of the inverse of V, and on that of ``inv(V) A V`` less the modal form."""
-        V, W, size = self.V, self.W, len(self.core)
-        rounding = ROUNDING * norm_bound(V)
-        drift = length(np.eye(len(V)) - W @ V, (0, 1)) + rounding * norm_bound(W)
-        inverse = norm_bound(W) / (1 - drift) if drift < 0.5 else np.inf
-        residual = (
-            self.A @ V.real + 1j * (self.A @ V.imag) - np.hstack([V[:, :size] @ self.core, V[:, size:] * self.poles])
-        )
-        return float(inverse), float(inverse * (length(residual, (0, 1)) + 2 * rounding * norm_bound(self.A)))
 
     def resolve(self, s: Array, B: Array, transposed: bool = False) -> Array:
         """Return ``inv(s I - modal form) @ B`` for each s, in modal coordinates. B may differ from point to point.

@@ -10,16 +10,15 @@ import numpy as np
 from .._typing import Array
 from ..check.cells import PLANE, disks_about
 from ..check.enclosures.choice import Dense, Enclosures, Method
-from ..check.rules import cholesky
 from ..linalg.stacks import chunks, take
 from ..problem.scaled import LARGE
 from ..runtime.clock import checkpoint
 from .boxes import attempt_boxes
-from .cholesky import CholeskyAttempts
 from .hints import Batch, Hints
 from .kyp.attempts import attempt_kyp
 from .kyp.family import Family
 from .reduction import Reduction
+from .screening import Screening
 from .settings import SETTINGS
 
 
@@ -43,16 +42,15 @@ class Bounding:
         self._relaxation = relaxation
         self._family = Family(relaxation)
         self._work = 0.0
-        self._cholesky = None
-        is_dense = relaxation.n >= LARGE and self.reduction is None and relaxation.parameters is None
-        if is_dense and cholesky.applies(relaxation) and relaxation.K[: relaxation.n, relaxation.first_w :].any():
-            poles = np.linalg.eigvals(relaxation.K[: relaxation.n, : relaxation.n])
-            self._cholesky = CholeskyAttempts(enclosures, self._family, poles)
+        self._screening = None
+        has_many_rows = relaxation.n >= LARGE and self.reduction is None and relaxation.parameters is None
+        if has_many_rows and relaxation.K[: relaxation.n, relaxation.first_w :].any():
+            self._screening = Screening(enclosures, self._family)
 
     @property
     def work(self) -> float:
         """An estimate of all that has been spent."""
-        return self._work if self._cholesky is None else self._work + self._cholesky.work
+        return self._work if self._screening is None else self._work + self._screening.work
 
     def first_hints(self, count: int, level: float) -> Hints:
         """Return hints for cells that have no parent."""
@@ -69,22 +67,16 @@ class Bounding:
         batch.hints.estimate[:] = np.inf
         batch.hints.side[:] = PLANE
         wanted = batch.reached < levels[0]
-        if self._cholesky is not None:
-            wanted &= self._cholesky.sift(batch, levels)
+        if self._screening is not None:
+            wanted &= self._screening.sift(batch, levels)
         for where, method in self._stacks(batch, wanted):
             checkpoint()
             with suppress(np.linalg.LinAlgError):  # a certificate that was not found
                 self._attempt(batch, where, method, levels, share)
 
     def _attempt(self, batch: Batch, where: Array, method: Method, levels: list[float], share: float) -> None:
-        enclosure = self._enclosures.on(take(batch.cells, where), method)
+        enclosure = self._enclosures.on(take(batch.cells, where), method, np.full(len(where), levels[0]))
         self._work += len(where) * max(self.cell_work, SETTINGS.work_of(enclosure.K.shape[2]))
-        usable = np.isfinite(enclosure.error).all((1, 2)) & np.isfinite(enclosure.signal_error).all((1, 2))
-        if not usable.any():
-            return
-        if not usable.all():
-            where = where[usable]
-            enclosure = take(enclosure, usable)
         if self._relaxation.parameters is not None:
             attempt_boxes(self._relaxation, batch, where, method, enclosure, levels)
         else:

@@ -10,7 +10,7 @@ from ..check.enclosures.enclosure import Enclosure
 from ..check.relaxations import Relaxation
 from ..check.rules import krawczyk
 from ..linalg.stacks import EPS, SMALLEST, TINY, adjoint, length, take, times
-from .hints import Batch, is_finest
+from .hints import Batch, is_finest, usable
 from .settings import SETTINGS
 
 
@@ -18,6 +18,9 @@ def attempt_boxes(
     relaxation: Relaxation, batch: Batch, where: Array, method: Method, enclosure: Enclosure, levels: list[float]
 ) -> None:
     """Try some cells of a batch at each of some falling levels, and leave hints for their parts."""
+    where, enclosure = usable(where, enclosure)
+    if not len(where):
+        return
     hints = batch.hints
     has_profile = enclosure.K.shape[2] == hints.profile.shape[1] and not batch.cells.outside[where].any()
     profile = hints.profile[where] if has_profile else np.ones(enclosure.K.shape[::2])

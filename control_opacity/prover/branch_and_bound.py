@@ -80,10 +80,13 @@ class BranchAndBound:
         if self._is_over():
             return
         before = self.work
-        parents = np.lexsort((self._hints.estimate, np.maximum(self.ledger.bounds, known)))[: self._parents]
+        levels = self._levels()
+        reached = np.maximum(self.ledger.bounds, known)
+        count = min(self._parents, np.count_nonzero(reached < levels[0]))
+        parents = np.lexsort((self._hints.estimate, reached))[:count]
         positions = self._branch(parents)
         batch = Batch.from_ledger(self.ledger, positions, self._hints, known)
-        self._bounding.bound(batch, self._levels())
+        self._bounding.bound(batch, levels)
         put(self._hints, positions, batch.hints)
         fitting = len(parents) * self._batch_work / (self.work - before + 1e-9)
         self._parents = int(np.clip(fitting, self._fewest_parents, 4 * self._parents))
@@ -139,10 +142,12 @@ class BranchAndBound:
         if is_due or self._intermediate >= level:
             self._intermediate = bound + SETTINGS.intermediate_share * (level - bound)
             self._intermediate_since = self.work
-        levels = [level, self._intermediate] if self._intermediate else [level]
-        if bound == 0 and self.work > SETTINGS.patience and not self._has_boxes:
-            levels.append(SETTINGS.lowest_share * level)
-        return levels
+        if not self._intermediate:
+            return [level]
+        if self._has_boxes or bound > SETTINGS.useful_share * level or self.work < SETTINGS.patience:
+            return [level, self._intermediate]
+        # The aim is slow to come, so a useful bound goes first, and any bound before that.
+        return [self._intermediate] if bound > 0 else [self._intermediate, SETTINGS.lowest_share * level]
 
     def _examine_lowest(self) -> None:
         """Where the level is out of reach at a single point, splitting cannot help: search there, or aim lower."""

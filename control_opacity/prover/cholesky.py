@@ -1,4 +1,4 @@
-"""The Cholesky exclusion test for a large plant with a dense mask, and which cells it leaves to the KYP rule."""
+"""The Cholesky exclusion test for a large plant with a dense mask: the choices in its certificates."""
 
 from __future__ import annotations
 
@@ -8,10 +8,9 @@ from .._typing import Array
 from ..check.enclosures.choice import Dense, Enclosures
 from ..check.rounding import rounding
 from ..check.rules.cholesky import Certificate, Rectangle, terms
-from ..linalg.stacks import EPS, TINY, length, take
-from ..problem.scaled import LARGE
+from ..linalg.stacks import TINY, length
 from ..runtime.clock import checkpoint
-from .hints import Batch, is_finest
+from .hints import Batch
 from .kyp.family import Family
 from .settings import SETTINGS
 
@@ -25,44 +24,24 @@ class CholeskyAttempts:
         An estimate of what they have cost.
     """
 
-    def __init__(self, enclosures: Enclosures, family: Family, poles: Array) -> None:
+    def __init__(self, enclosures: Enclosures, family: Family) -> None:
         self.work = 0.0
         self._enclosures = enclosures
         self._relaxation = relaxation = enclosures.relaxation
         self._family = family
-        self._poles = poles
         S = relaxation.K[:, : relaxation.first_w]
         self._row_squares = length(S) ** 2
         self._off_diagonal = S**2
         np.fill_diagonal(self._off_diagonal[: relaxation.n, : relaxation.n], 0)
 
-    def sift(self, batch: Batch, levels: list[float]) -> Array:
-        """Try the squares of a batch, and tell which cells still want the KYP rule."""
-        wanted = np.ones(len(batch.reached), bool)
-        for index in np.flatnonzero(~batch.cells.outside & ~is_finest(batch.cells)).tolist():
-            for level in levels:
-                self._attempt(batch, index, level)
-            wanted[index] = batch.reached[index] < levels[0] and not self._better_split(batch, index, levels)
-        return wanted
-
-    def _better_split(self, batch: Batch, index: int, levels: list[float]) -> bool:
-        """Tell whether the parts of a cell will cost less than the KYP rule on it."""
-        cell = take(batch.cells, np.array([index]))
-        poles_inside = (abs(self._poles - cell.centre) < np.sqrt(2) * cell.half).sum()
-        if poles_inside > SETTINGS.crowd_of_poles and cell.half[0] > EPS**0.25:
-            return True
-        if self._relaxation.n < 2 * LARGE:
-            return False
-        smaller = cell._replace(half=SETTINGS.cholesky_soon * cell.half)
-        part = Batch.trial(self._enclosures, smaller, take(batch.hints, np.array([index])))
-        self._attempt(part, 0, levels[0])
-        return bool(part.reached[0] > 0)
+    def attempt(self, batch: Batch, where: Array, level: float) -> None:
+        """Try some cells of a batch at a level."""
+        for index in where.tolist():
+            checkpoint()
+            self._attempt(batch, index, level)
 
     def _attempt(self, batch: Batch, index: int, level: float) -> None:
         """Try one square at a level: as a disk, and then by its corners."""
-        if batch.reached[index] >= level:
-            return
-        checkpoint()
         n = self._relaxation.n
         where = np.array([index])
         levels = np.array([level])

@@ -11,6 +11,7 @@ import numpy as np
 from .._typing import Array
 from ..check.cells import PLANE, Cells
 from ..check.enclosures.choice import Enclosures, Method
+from ..check.enclosures.enclosure import Enclosure
 from ..check.ledger import Certificate, Ledger, excluded
 from ..linalg.stacks import take
 from .settings import SETTINGS
@@ -85,10 +86,20 @@ class Batch:
 
         return cls(cells, hints, np.zeros(len(cells.half)), judge)
 
+    def with_hints(self, hints: Hints) -> Batch:
+        """Return the same batch with other hints."""
+        return Batch(self.cells, hints, self.reached, self.judge)
+
     def submit(self, where: Array, levels: Array, method: Method, certificate: Certificate) -> None:
         """Try a certificate on some of the cells."""
         passed = self.judge(where, levels, method, certificate)
         self.reached[where[passed]] = np.maximum(self.reached[where], levels)[passed]
+
+
+def usable(where: Array, enclosure: Enclosure) -> tuple[Array, Enclosure]:
+    """Leave out the cells on which an enclosure says nothing."""
+    is_finite = np.isfinite(enclosure.error).all((1, 2)) & np.isfinite(enclosure.signal_error).all((1, 2))
+    return (where, enclosure) if is_finite.all() else (where[is_finite], take(enclosure, is_finite))
 
 
 def is_finest(cells: Cells) -> Array:

@@ -43,11 +43,13 @@ class ProverSettings:
 
     # ---- Which levels are tried
     #: An intermediate level closes this share of the gap.
-    intermediate_share: float = 0.6
+    intermediate_share: float = 0.55
     #: The next is tried once it is proved, and the work has grown by this factor.
     intermediate_pace: float = 1.5
-    #: After so much work without any bound, the cells also try for the share of the level below.
-    patience: float = 1.0
+    #: After so much work, the aim itself waits until the share of it below is proved.
+    patience: float = 0.5
+    useful_share: float = 0.5
+    #: While there is no bound at all, the cells then also try for this share of the aim.
     lowest_share: float = 0.01
     #: A lower level is tried at this share of a cell's estimate, if that is less.
     below_estimate: float = 0.95
@@ -71,10 +73,16 @@ class ProverSettings:
     taylor_radius: float = 1e4
     #: Below this multiple it gets the whole pencil, if no Taylor model covers it and that is affordable.
     dense_radius: float = 1e3
-    #: A cell is left to its parts if the Cholesky test passes on this share of its width, or it holds more poles.
-    cholesky_soon: float = 0.12
-    crowd_of_poles: int = 2
-    #: The share of that test's right side that is set aside for rounding errors, at most.
+    #: With a small-gain bound more modes are kept, since the nearest of the others sets the loop gain.
+    projected_modes: int = 5
+    #: A cell is left to its parts if a cheap test passes on a share of its width: this many over the number of
+    #: states, but no less than the next.
+    soon_states: float = 29
+    least_soon_share: float = 0.12
+    #: Where there is a cheap test, the whole pencil is not tried if that is more work than this.
+    dearest_cell: float = 1.0
+    use_cholesky: bool = True
+    #: The share of the Cholesky test's right side that is set aside for rounding errors, at most.
     cholesky_allowance: float = 0.01
 
     # ---- The Riccati equation

@@ -15,6 +15,7 @@ import numpy as np
 from ..._typing import Array
 from ...linalg.modes import Modes
 from ...linalg.stacks import ROUNDING, length, norm_bound
+from ...plant import read_only
 from ..cells import Disks
 from ..relaxations import Relaxation
 from .enclosure import Enclosure
@@ -24,59 +25,83 @@ from .enclosure import Enclosure
 _FURTHER_TERMS = 4
 
 
-class _FarModes(NamedTuple):
+class FarModes(NamedTuple):
     """On each disk, the far modes' transfer matrix is ``H0 + d H1`` to within `error`.
 
-    The response ``1 / (gamma + d)`` of each is at most `peak`, which is 0 for a kept mode. Where `clear` does not
-    hold, a far pole may lie in the disk, and the rest means nothing.
+    The response ``1 / (gamma + d)`` of each is `value` at the centre and at most `peak` on the disk. Both are 0 for a
+    kept mode. Where `clear` does not hold, a far pole may lie in the disk, and the rest means nothing.
     """
 
     H0: Array
     H1: Array
     error: Array
+    value: Array
     peak: Array
     clear: Array
 
 
+class Expansion(NamedTuple):
+    """Enclosures, with the modes that each has `kept` and those that it has eliminated."""
+
+    enclosure: Enclosure
+    kept: Array
+    far: FarModes
+
+
 class ModalTruncation:
-    """The enclosures of a relaxation with exact data, at a cost of O(n) for each cell.
+    """The enclosures of an exact pencil ``K - s P`` with n states at a cost of O(n) for each cell and signal."""
 
-    Attributes
-    ----------
-    modes : Modes
-    coupling : float
-        A bound on the norm of ``inv(V) A V`` less the modal form.
-    """
+    def __init__(self, K: Array, n: int, signals: Array) -> None:
+        self._outputs = len(K) - n
+        self._driving = np.flatnonzero(K[:n, n:].any(0))
+        self._modes = modes = Modes.of(K[:n, :n])
+        for part in (modes.V, modes.W, modes.core, modes.poles):
+            read_only(part)
+        self._inverse_norm, self._coupling = _modal_errors(K[:n, :n], modes)
 
-    def __init__(self, relaxation: Relaxation, feedback: bool) -> None:
-        if relaxation.error.any():
-            raise ValueError("modal truncation needs exact data")
-        n = relaxation.n
-        whole = np.vstack([relaxation.K, relaxation.signals])
-        self._driving = np.flatnonzero(relaxation.K[:n, n:].any(0))
-        if feedback:
-            whole = _with_feedback(whole, n, n + self._driving[0])
-        self._outputs = len(relaxation.K) - n
-        self.modes = Modes.of(whole[:n, :n])
-        V = self.modes.V
-        inverse_norm, self.coupling = _modal_errors(whole[:n, :n], self.modes)
-
-        B = whole[:n, n + self._driving]
-        C = whole[n:, :n]  # the outputs, and below them the signals
-        self._b = self.modes.W @ B
-        self._c = C @ V
-        self._d = whole[n:, n:]
-        self._b_error = inverse_norm * length((abs(V @ self._b - B) + ROUNDING * abs(V) @ abs(self._b)).T)
-        self._c_error = ROUNDING * length(abs(C) @ abs(V))
-        self._simple = slice(len(self.modes.core), None)
+        B = K[:n, n + self._driving]
+        C, self._d = np.split(np.vstack([K[n:], signals]), [n], 1)
+        self._b = modes.W @ B
+        self._c = read_only(C @ modes.V)
+        self._b_error = self._inverse_norm * length(
+            (abs(modes.V @ self._b - B) + ROUNDING * abs(modes.V) @ abs(self._b)).T
+        )
+        self._c_error = ROUNDING * length(abs(C) @ abs(modes.V))
+        self._simple = slice(len(modes.core), None)
         residues = self._c.T[self._simple, :, None] * self._b[self._simple, None]
-        self._residues = residues.reshape(len(self.modes.poles), len(C) * len(self._driving))
+        self._residues = residues.reshape(len(modes.poles), len(C) * len(self._driving))
+        self._residue_sizes = abs(self._residues)
+        self._c_squares = abs(self._c.T[self._simple]) ** 2
+
+    @property
+    def modes(self) -> Modes:
+        """The modal form of A, with its basis V."""
+        return self._modes
+
+    @property
+    def inverse_norm(self) -> float:
+        """A bound on the norm of the inverse of V."""
+        return self._inverse_norm
+
+    @property
+    def coupling(self) -> float:
+        """A bound on the norm of ``inv(V) A V`` less the modal form."""
+        return self._coupling
+
+    @property
+    def readings(self) -> Array:
+        """How the outputs, and below them the signals, read the modes."""
+        return self._c
+
+    def kept_states(self, modes: int) -> int:
+        """Return how many states an enclosure has that keeps so many modes beside the core."""
+        return len(self.modes.core) + int(np.clip(modes, 0, len(self.modes.poles)))
 
     def unknowns(self, modes: int) -> int:
-        """Return how many unknowns an enclosure has that keeps so many modes beside the core."""
-        return len(self.modes.core) + min(modes, len(self.modes.poles)) + self._d.shape[1] + len(self._driving)
+        """Return how many unknowns it has."""
+        return self.kept_states(modes) + self._d.shape[1] + len(self._driving)
 
-    def on(self, disks: Disks, modes: int) -> Enclosure:
+    def expansion(self, disks: Disks, modes: int) -> Expansion:
         """Return enclosures in the unknowns (kept modes, u, d u), where the last are only those that drive a state."""
         count = len(disks.radius)
         core = len(self.modes.core)
@@ -105,9 +130,10 @@ class ModalTruncation:
         signals = slice(self._outputs, None)
         K = np.concatenate([dynamics, readings[:, outputs]], 1)
         error = np.concatenate([dynamics_error, reading_error[:, outputs]], 1)
-        return Enclosure.on(disks, K, R, error, readings[:, signals], reading_error[:, signals])
+        enclosure = Enclosure.on(disks, K, R, error, readings[:, signals], reading_error[:, signals])
+        return Expansion(enclosure, kept, far)
 
-    def _far_modes(self, gamma: Array, clearance: Array, near: Array, radius: Array) -> _FarModes:
+    def _far_modes(self, gamma: Array, clearance: Array, near: Array, radius: Array) -> FarModes:
         """Sum the geometric series of ``1 / (gamma + d)`` over the modes that are not `near`."""
         is_far = np.ones(gamma.shape, bool)
         np.put_along_axis(is_far, near, False, 1)
@@ -126,13 +152,13 @@ class ModalTruncation:
             error += abs(term @ self._residues)
         tail = abs(term) * radius / clearance
         roundoff = 4 * ROUNDING * (peak + radius * abs(slope))
-        error += (tail + roundoff) @ abs(self._residues)
+        error += (tail + roundoff) @ self._residue_sizes
         shape = len(gamma), len(self._d), len(self._driving)
         H0 = (value @ self._residues).reshape(shape)
         H1 = (slope @ self._residues).reshape(shape)
-        return _FarModes(H0, H1, error.reshape(shape), peak, clear)
+        return FarModes(H0, H1, error.reshape(shape), value, peak, clear)
 
-    def _errors(self, far: _FarModes, states: int, size: int) -> tuple[Array, Array]:
+    def _errors(self, far: FarModes, states: int, size: int) -> tuple[Array, Array]:
         """Return the errors of the kept equations, and those of the outputs and signals."""
         driving = states + self._driving
         worst = far.peak.max(1, initial=0)[:, None]
@@ -147,20 +173,29 @@ class ModalTruncation:
 
         dynamics_error = np.zeros((len(worst), states + len(driving), size))
         dynamics_error[:, :states] = push[:, None]
-        through_far_modes = np.sqrt(far.peak**2 @ abs(self._c.T[self._simple]) ** 2)
-        reading_error = through_far_modes[..., None] * push[:, None]
-        reading_error += self._c_error[:, None] * state_size[:, None]
+        reading_error = self.reading_errors(far, push, state_size)
         reading_error[..., driving] += far.error + ROUNDING * abs(self._d[:, self._driving])
         dynamics_error[~valid] = np.inf
         reading_error[~valid] = np.inf
         return dynamics_error, reading_error
 
+    def reading_errors(self, far: FarModes, push: Array, state_size: Array) -> Array:
+        """Bound each reading's error, given the lengths of the error in the modal equations and of the modal state."""
+        through_far_modes = np.sqrt(far.peak**2 @ self._c_squares)
+        return through_far_modes[..., None] * push[:, None] + self._c_error[:, None] * state_size[:, None]
 
-def _with_feedback(rows: Array, n: int, column: int) -> Array:
-    """Rename one input u as ``u + signs @ x``, which parts the poles of a chain. It rounds each entry once."""
-    signs = np.zeros(rows.shape[1])
+
+def with_feedback(relaxation: Relaxation) -> tuple[Array, Array]:
+    """Return K and the signals with one input u renamed as ``u + signs @ x``, which parts the poles of a chain.
+
+    That rounds each entry once, which the bounds on the modal form's residuals cover.
+    """
+    n = relaxation.n
+    column = n + np.flatnonzero(relaxation.K[:n, n:].any(0))[0]
+    signs = np.zeros(relaxation.K.shape[1])
     signs[:n] = np.random.default_rng(0).choice([-1.0, 1.0], n)
-    return rows + np.outer(rows[:, column], signs)
+    K = relaxation.K + np.outer(relaxation.K[:, column], signs)
+    return K, relaxation.signals + np.outer(relaxation.signals[:, column], signs)
 
 
 def _modal_errors(A: Array, modes: Modes) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""A Taylor model of a large kernel near one point, from one dense inverse (Lemma 11).
+"""A Taylor model of a large kernel near one point, from one dense inverse (Lemma 12).
 
 The modal form loses digits to the conditioning of the eigenvectors. Far from a minimum that does not matter, but in
 the well around one it can hide the last of the gap. There the cells are small, and one Taylor model serves many.
@@ -13,6 +13,7 @@ from numpy.polynomial.polynomial import polyder, polyval
 
 from ..._typing import Array
 from ...linalg.stacks import ROUNDING, TINY, adjoint, length, norm_bound, pencil
+from ...plant import Locked
 from ..cells import Disks
 from ..relaxations import Relaxation
 from .enclosure import Enclosure
@@ -24,7 +25,7 @@ _REACH = 0.5
 
 
 @dataclass(frozen=True, eq=False)
-class TaylorModel:
+class TaylorModel(Locked):
     """The signals of each kernel vector at ``point + d`` are ``sum(d^j F[j]) v + e``, for some v other than 0.
 
     For ``|d| < radius``, signal i has ``|e| <= gain[i] * sum(|d|^j residuals[j]) |v|``.

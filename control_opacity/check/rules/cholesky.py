@@ -1,4 +1,4 @@
-"""Excluding a cell by Cholesky factorisations of the size of the plant, without the unknowns w (Lemma 14).
+"""Excluding a cell by Cholesky factorisations of the size of the plant, without the unknowns w (Lemma 15).
 
 This is coarser than the KYP rule and far cheaper, which suits a large plant with a dense mask. Each equation must
 hold at most one w. Equation i then reads ``(N k)[i] = d x[i] + e[i] w[i]``, with the pencil N at the centre. Let

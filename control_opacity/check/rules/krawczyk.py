@@ -1,4 +1,4 @@
-"""Excluding a cell with a box of a few real parameters, by a Krawczyk enclosure and one linear inequality (Lemma 13).
+"""Excluding a cell with a box of a few real parameters, by a Krawczyk enclosure and one linear inequality (Lemma 14).
 
 Each parameter has its own signals, with ``w = theta z``. About the box's centre c, a solution has ``M k = f``, where M
 stacks the pencil and the rows ``w - c z``, and f stacks ``d R k`` and ``(theta - c) z``. First k is enclosed near one
@@ -91,7 +91,8 @@ def excluded(
     contracts = (spread > 0) & (_UP * (times(loop, abs(middle) + spread) + slip) < spread)
     affordable = parameters.clipped(box, levels)
     is_empty = (affordable[:, 0] > affordable[:, 1]).any(1)
-    is_missed = gap(relaxation, enclosure, system, middle, certificate, affordable, levels) > 0
+    excess = gap(relaxation, enclosure, system, middle, certificate, affordable, levels)
+    is_missed = (excess > 0) & (excess < np.inf)
     return np.asarray(is_empty | (contracts.all(1) & (is_missed | _betrays(relaxation, enclosure, certificate))))
 
 
@@ -147,7 +148,7 @@ def linear_terms(relaxation: Relaxation, enclosure: Enclosure, middle: Array, Y:
 
 def remainders(system: Equations, middle: Array, spread: Array) -> Array:
     """Bound how far each entry of f is from its linear part."""
-    return times(system.change, spread) + times(system.error, abs(middle) + spread)
+    return times(system.change, spread) + times(system.error, abs(middle) + spread) + SMALLEST
 
 
 def gap(
@@ -168,8 +169,9 @@ def gap(
     yM = (y[:, None] @ system.M)[:, 0]
     value = (yM * certificate.vector).sum(1)
     along_gauge = value[:, None] * certificate.gauge
-    rest = ((abs(yM - along_gauge) + rounding(2) * abs(along_gauge)) * sizes).sum(1)
+    rest = ((abs(yM - along_gauge) + rounding(2) * abs(along_gauge) + SMALLEST) * sizes).sum(1)
     rest += (abs(y) * remainders(system, middle, certificate.spread)).sum(1)
+    rest += SMALLEST * (1 + abs(box).max((1, 2)) + abs(system.centre).max(1) + enclosure.radius)  # for underflow
 
     by_theta, by_offset = linear_terms(relaxation, enclosure, middle, y[:, None])
     slope = by_theta[:, 0].real

@@ -12,7 +12,7 @@ from ...check.rules.kyp import Certificate
 from ...linalg.stacks import TINY, groups, length, put, take
 from ...problem.scaled import LARGE
 from ...runtime.clock import checkpoint
-from ..hints import Batch, is_finest
+from ..hints import Batch, is_finest, usable
 from ..settings import SETTINGS
 from .family import Family
 from .frobenius import tight_vector
@@ -30,6 +30,9 @@ def attempt_kyp(
 
     Their scalings are improved until this `share` of the margin is left to gain. Return the work spent on that.
     """
+    where, enclosure = usable(where, enclosure)
+    if not len(where):
+        return 0.0
     hints = take(batch.hints, where)
     has_profile = enclosure.K.shape[2] == hints.profile.shape[1] and not batch.cells.outside[where].any()
     profile = hints.profile if has_profile else np.ones(enclosure.K.shape[::2])
@@ -208,7 +211,9 @@ class _Attempts:
         )
         return identity @ vectors / np.sqrt(abs(margins))[:, None]
 
-    def _tuned(self, some: Array, level: Array, y: Array, a: Array | None, realified: bool, share: float, rough: bool) -> Array:
+    def _tuned(
+        self, some: Array, level: Array, y: Array, a: Array | None, realified: bool, share: float, rough: bool
+    ) -> Array:
         """Return the multipliers with the greatest margin at some points of each cell."""
         family = self._family
         table = family.table(realified)

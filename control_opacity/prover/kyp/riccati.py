@@ -147,7 +147,13 @@ def _inward_shift(enclosure: Enclosure, radius: Array, room: Array, cross: Array
 
 
 def _floor(
-    enclosure: Enclosure, factors: Factored, form: _Hermitian, A: Array, B: Array, error_gain: Array, eccentricity: Array
+    enclosure: Enclosure,
+    factors: Factored,
+    form: _Hermitian,
+    A: Array,
+    B: Array,
+    error_gain: Array,
+    eccentricity: Array,
 ) -> Array:
     """Return the least size of Y's factor in each equation: above its error, and as large as is not felt."""
     equations = A.shape[1]

@@ -1,1 +1,0 @@
-"""Lower bounds: branch and bound over the plane of the zero."""
