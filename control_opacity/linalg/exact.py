@@ -134,6 +134,8 @@ class Pencil:
     @cached_property
     def everywhere(self) -> bool:
         """Whether the kernel holds a vector with a state part at every s."""
+        if self.rank == self.S.shape[1]:
+            return False
         return bool(self.rank < self.n + self.field.matrix(self.S[:, self.n :]).rank())
 
     def annihilates(self, rows: Array) -> Array:

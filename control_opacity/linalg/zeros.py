@@ -27,6 +27,8 @@ from .stacks import EPS, independent_columns, pivoted_columns
 TOLERANCE = 200 * EPS
 #: An eigenvector with a larger residual than this many tolerances is no zero's, however ill conditioned.
 HOPELESS_RESIDUAL = 1e8
+#: So many candidates in doubt get Newton's method, divided by the number of entries: about half a second's worth.
+NEWTON_WORK = 2e7
 #: How far from a zero the transfer matrix is sampled, relative to the larger of |s| and the size of A.
 #: A multiple zero needs the far points, and a stiff plant or a long chain the near ones.
 OFFSETS = (1e-1, 1.0, 1e-2, 1e-3, 1e-4, 1e-6)
@@ -107,7 +109,8 @@ class SquareZeros:
         if not doubtful.size:
             return candidates, zeros
         pencil = TriangularPencil(tall, n)
-        for index in doubtful:
+        likeliest = doubtful[seen[doubtful].argsort()]
+        for index in likeliest[: 1 + int(NEWTON_WORK / len(tall) / tall.shape[1])]:
             zero = pencil.nearby_zero(candidates[index], tol)
             if zero is None:
                 continue

@@ -17,6 +17,8 @@ class Hidden:
 
     Attributes
     ----------
+    searched : Equilibrated
+        The system, or a restriction that hides the same, in which floating point looks for zeros.
     doubt : str
         Why an answer given so far may not meet its standard, or "".
     used_rounding : bool
@@ -25,6 +27,7 @@ class Hidden:
 
     def __init__(self, system: Equilibrated) -> None:
         self.system = system
+        self.searched = system
         self.doubt = ""
         self.used_rounding = False
 

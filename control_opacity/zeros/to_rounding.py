@@ -48,7 +48,7 @@ class HiddenToRounding(Hidden):
     def __init__(self, system: Equilibrated, exact_states: int = EXACT_STATES, known: complex | None = None) -> None:
         super().__init__(system)
         self.as_given = HiddenAsGiven(system, exact_states)
-        self._reduced = self.as_given.reduced
+        self.searched = self.as_given.reduced
         self._known = known
 
     @cached_property
@@ -60,25 +60,25 @@ class HiddenToRounding(Hidden):
         return self.everywhere or bool(len(self._exact_zeros) or len(self.zeros))
 
     def _least_guess_holds(self) -> bool:
-        if not self._reduced.n or self._reduced.everywhere:
+        if not self.searched.n or self.searched.everywhere:
             return False
-        guesses = self._reduced.structure.zeros
+        guesses = self.searched.structure.zeros
         if not len(guesses):
             return False
         least = guesses[abs(guesses).argmin()]
-        if abs(least) > 1 or is_refuted(self._reduced, least):  # a far one may be an artefact
+        if abs(least) > 1 or is_refuted(self.searched, least):  # a far one may be an artefact
             return False
-        return zero_near(self._reduced, least) is not None
+        return zero_near(self.searched, least) is not None
 
     @cached_property
     def everywhere(self) -> bool:
         """Whether every s has a kernel vector that moves the state."""
-        rows, columns = self._reduced.S.shape
-        if not self._reduced.n:
+        rows, columns = self.searched.S.shape
+        if not self.searched.n:
             return False
         if columns > rows or self.as_given.everywhere:
             return True
-        if not (self._reduced.everywhere and zero_near(self._reduced, GENERIC_POINT / 3, None)):
+        if not (self.searched.everywhere and zero_near(self.searched, GENERIC_POINT / 3, None)):
             return False
         self.used_rounding = True
         if self._unrounded and not self._counted.everywhere:
@@ -89,7 +89,7 @@ class HiddenToRounding(Hidden):
     def zeros(self) -> Array:
         """The finite zeros, with multiplicity."""
         if self.everywhere and not self.as_given.everywhere:
-            return self._reduced.structure.zeros
+            return self.searched.structure.zeros
         zeros = np.sort(np.append(self._exact_zeros, self._further_zeros()))
         if self._known is not None and not (len(zeros) or self.everywhere):
             zeros = np.unique([self._known, self._known.conjugate()])
@@ -110,7 +110,7 @@ class HiddenToRounding(Hidden):
 
     def _further_zeros(self) -> Array:
         """Return the guesses that hold, beyond those that stand for exact zeros."""
-        system = self._reduced
+        system = self.searched
         nothing = np.zeros(0, complex)
         if not system.n:
             return nothing
@@ -145,7 +145,7 @@ class HiddenToRounding(Hidden):
         return len(self.zeros) == len(self._exact_zeros) == self.as_given.count
 
     def _is_as_wide_as_given(self) -> bool:
-        return self._unrounded or guessed_basis(self._reduced).shape[1] <= self.as_given.dimension
+        return self._unrounded or guessed_basis(self.searched).shape[1] <= self.as_given.dimension
 
     @cached_property
     def basis(self) -> Array:
@@ -158,14 +158,14 @@ class HiddenToRounding(Hidden):
             self.doubt = self.doubt or self.as_given.doubt
             return basis
         self.used_rounding = True
-        guess = guessed_basis(self._reduced)
+        guess = guessed_basis(self.searched)
         if self.everywhere or guess.shape[1] == len(self.zeros):
-            return embedded(guess, self._reduced, n)
+            return embedded(guess, self.searched, n)
         return self._basis_zero_by_zero()
 
     def _basis_zero_by_zero(self) -> Array:
         """Put the subspace together where floating point has proposed too many modes, or too few."""
-        part = self._reduced
+        part = self.searched
         zeros = self.zeros
         columns = []
         if 0 < len(self._exact_zeros) == self.as_given.count:
@@ -191,7 +191,11 @@ class HiddenToRounding(Hidden):
     def parts(self) -> list[Equilibrated]:
         """Restrictions of the system in which to look for a kernel vector, the smallest first."""
         core = self.as_given.core
-        return [core, self._reduced] if 0 < core.n < self._reduced.n else [self._reduced]
+        if not 0 < core.n < self.searched.n:
+            return [self.searched]
+        if self.everywhere or len(self.zeros) > len(self._exact_zeros):
+            return [core, self.searched]
+        return [core]
 
     @cached_property
     def _unrounded(self) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.linalg as sl
 
 from .._typing import Array
-from ..check.statuses.already_opaque import already_opaque
+from ..check.statuses.already_opaque import already_opaque, holds_for
 from ..check.statuses.verify import SIGNIFICANT, shortfall
 from ..linalg.componentwise import Zero
 from ..linalg.residual import pencil_at
@@ -73,13 +73,16 @@ class Unchanged:
             return None
 
         def is_hiding(hidden: Hidden) -> bool:
-            return hidden is self.readings.meant or hidden_mode(self._problem, hidden) is not None
+            return holds_for(hidden.system, mode.zero, mode.vector) or hidden_mode(self._problem, hidden) is not None
 
         return replace(verdict, doubt=mode.doubt or self.readings.disagreement(is_hiding, True))
 
     def candidates(self) -> Array:
         """Return the zeros of the squared-down plant, in the user's units. The plant nearly has some of them."""
-        system = self.readings.meant.system
+        meant = self.readings.meant
+        system = meant.system if self._problem.n < HUGE else meant.searched
+        if not system.n:
+            return np.zeros(0, complex)
         return system.structure.candidates * system.unit
 
 
@@ -125,7 +128,7 @@ def _points(hidden: Hidden, region: Region, secret: Secret | None) -> Iterator[t
     order = gaps.argsort(kind="stable")[: (gaps <= NEAR_REGION).sum()]
     if not order.size:
         return
-    part = hidden.parts[-1] if hidden.used_rounding else hidden.parts[0]
+    part = hidden.parts[-1]
     count = affordable(SECRET_WORK, part)
     if secret is not None and len(order) > count:
         estimate = _shares_by_resolvent if hidden.everywhere else _shares_by_eigenvectors
