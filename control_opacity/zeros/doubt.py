@@ -32,13 +32,13 @@ def distance_doubt(problem: Problem, verdict: Verdict, suspects: Suspects) -> st
     if verdict.status == "already_opaque" or not suspects.all.any():
         return ""
     with until(replace(problem.clock, deadline=problem.clock.deadline + OVERTIME)), np.errstate(all="ignore"):
-        matter = (
+        may_matter = (
             _is_fixed_signal(problem, suspects.signals)
             or _act_in_the_answer(problem, verdict, suspects.all)
             or _change_the_fixed_rows(problem, suspects.all)
             or _change_what_is_hidden(problem)
         )
-        if not matter:
+        if not may_matter:
             return ""
     return RESTS_ON_NOISE
 

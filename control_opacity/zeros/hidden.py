@@ -57,6 +57,10 @@ class Hidden:
         moved: Array = np.linalg.norm(self.basis, axis=1) > subspace_tolerance(self.system.tol)
         return moved
 
+    def doubt_at(self, s: complex) -> str:
+        """Return the warning that goes with a verified mode at one of the zeros, or ""."""
+        return ""
+
     @property
     def parts(self) -> list[Equilibrated]:
         """Restrictions of the system in which to look for a kernel vector, the smallest first."""

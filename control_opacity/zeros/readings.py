@@ -20,7 +20,8 @@ Answer = TypeVar("Answer")
 
 TAKEN_FOR_NOISE = (
     "This answer holds only to rounding: errors of up to 1e-12 of a row and column were taken for the noise of a "
-    "computation, and the data as given say otherwise. is_opaque(tol=0) and its kin take every entry as exact."
+    "computation, and the data as given say otherwise. For their answer, pass tol=0 to is_opaque, invariant_zeros or "
+    "weakly_unobservable_subspace, or choose units in which the entries that are meant are not tiny."
 )
 
 TAKEN_AS_MEANT = (
@@ -58,7 +59,7 @@ class Readings:
         self._S = S
         self._n = n
         self._exact_states = exact_states
-        self._open = False
+        self._may_be_noisy = False
         self.suspects = Suspects.of(S, n)
         self.meant: Hidden
         if tol == 0:
@@ -69,13 +70,8 @@ class Readings:
             system = Equilibrated(S, n)
             self.meant = HiddenToRounding(system, exact_states, complex(guess[0]) / system.unit)
         else:
-            self._open = True
+            self._may_be_noisy = True
             self.meant = self._without(self.suspects.noise)
-
-        system = self.meant.system
-        kept = (S != 0) & ~self.suspects.all
-        if ((abs(system.S) < SMALLEST) & kept[:, system.live]).any():
-            self.meant.doubt = UNDERFLOW
 
     def _without(self, entries: Array) -> HiddenToRounding:
         system = Equilibrated(np.where(entries, 0, self._S), self._n, computed=is_computed(self._S))
@@ -83,6 +79,10 @@ class Readings:
 
     def disagreement(self, question: Callable[[Hidden], Answer], answer: Answer) -> str:
         """Return a warning if a reading that the data do not rule out gives another answer, and else ""."""
+        system = self.meant.system
+        kept = (self._S != 0) & ~self.suspects.all
+        if ((abs(system.S) < SMALLEST) & kept[:, system.live]).any():
+            return UNDERFLOW
         for other, doubt in self.others():
             if question(other) != answer and not self._ruled_out(other):
                 return doubt
@@ -90,7 +90,7 @@ class Readings:
 
     def others(self) -> Iterator[tuple[HiddenToRounding, str]]:
         """Yield the other readings that may hide something else, each with its warning."""
-        if not self._open:
+        if not self._may_be_noisy:
             return
         if self.suspects.undecided.any():
             yield self._without(self.suspects.all), TAKEN_AS_MEANT

@@ -20,7 +20,8 @@ from .refine import confirmed, is_refuted, zero_near
 
 UNROUNDED = (
     "This answer holds only to rounding: a residual at that level was taken for zero, but the entries are short "
-    "numbers that show no sign of rounding. is_opaque(tol=0) and its kin give the answer of exact arithmetic."
+    "numbers that show no sign of rounding. For the answer of exact arithmetic, pass tol=0 to is_opaque, "
+    "invariant_zeros or weakly_unobservable_subspace."
 )
 
 PARTLY_EXACT = (
@@ -186,6 +187,12 @@ class HiddenToRounding(Hidden):
         if self.basis.size and self.basis.shape[1] >= self.as_given.dimension:
             moved |= self.as_given.moved
         return moved
+
+    def doubt_at(self, s: complex) -> str:
+        """Return the warning that goes with a verified mode at one of the zeros, or ""."""
+        if self.doubt != UNROUNDED or self.as_given.everywhere or s in self._exact_zeros:
+            return ""
+        return UNROUNDED
 
     @property
     def parts(self) -> list[Equilibrated]:

@@ -14,7 +14,7 @@ from ..check.statuses.already_opaque import already_opaque, holds_for
 from ..check.statuses.verify import SIGNIFICANT, shortfall
 from ..linalg.componentwise import Zero
 from ..linalg.residual import pencil_at
-from ..linalg.stacks import svd
+from ..linalg.stacks import GENERIC_POINT, svd
 from ..linalg.zeros import Equilibrated, cluster_means, default_tolerance, subspace_tolerance
 from ..problem.problem import Problem, Verdict
 from ..problem.region import Region
@@ -22,9 +22,8 @@ from ..problem.scaled import HUGE
 from ..problem.secret import Secret
 from ..runtime.clock import checkpoint
 from .hidden import Hidden
-from .readings import UNDERFLOW, Readings
+from .readings import Readings
 from .refine import affordable, refined, zero_near
-from .to_rounding import UNROUNDED
 
 #: A zero this far from the region, relative to its modulus and the size of A, may be a multiple one on the edge.
 NEAR_REGION = 0.1
@@ -68,8 +67,10 @@ class Unchanged:
     def verdict(self) -> Verdict | None:
         """Return the verdict "already_opaque", if the plant that is meant earns it."""
         mode = hidden_mode(self._problem, self.readings.meant)
-        verdict = mode and already_opaque(self._problem, mode.zero, mode.vector)
-        if not (mode and verdict):
+        if mode is None:
+            return None
+        verdict = already_opaque(self._problem, mode.zero, mode.vector)
+        if verdict is None:
             return None
 
         def is_hiding(hidden: Hidden) -> bool:
@@ -87,7 +88,19 @@ class Unchanged:
 
 
 def hidden_mode(problem: Problem, hidden: Hidden) -> Mode | None:
-    """Return a mode that holds by this reading of the plant, lies in the region and has its share in the secret."""
+    """Return a mode that holds by this reading of the plant, lies in the region and has its share in the secret.
+
+    One that needs no warning is preferred.
+    """
+    doubtful = None
+    for mode in _modes(problem, hidden):
+        if not mode.doubt:
+            return mode
+        doubtful = doubtful or mode
+    return doubtful
+
+
+def _modes(problem: Problem, hidden: Hidden) -> Iterator[Mode]:
     unit = hidden.system.unit
     tol = default_tolerance(problem.S)
     region = problem.region.scaled(unit)
@@ -100,13 +113,13 @@ def hidden_mode(problem: Problem, hidden: Hidden) -> Mode | None:
             short = shortfall(problem.secret, vector[: problem.n])
             if not short <= SIGNIFICANT * tol:
                 continue
-            doubt = hidden.doubt if hidden.doubt in (UNROUNDED, UNDERFLOW) else ""  # the others spare a verified mode
-            if short > tol:
-                doubt = SHARE_TO_ROUNDING
             if outside and not _is_among(zero.s, hidden.zeros, SIGNIFICANT * tol):
                 doubt = SENSITIVE.format(point * unit)
-            return Mode(complex(problem.region.nearest(zero.s * unit)), vector, doubt)
-    return None
+            elif short > tol:
+                doubt = SHARE_TO_ROUNDING
+            else:
+                doubt = hidden.doubt_at(point)
+            yield Mode(complex(problem.region.nearest(zero.s * unit)), vector, doubt)
 
 
 def _is_among(s: complex, zeros: Array, tol: float) -> bool:
@@ -119,7 +132,10 @@ def _points(hidden: Hidden, region: Region, secret: Secret | None) -> Iterator[t
     if hidden.everywhere:
         stable = -0.5 * min(1, 1 / hidden.system.unit)  # in both time bases
         yield stable, False
-        points = region.nearest(SAMPLES if secret is None else _points_for(secret, hidden))
+        if secret is None:
+            yield GENERIC_POINT / 3, False
+            return
+        points = region.nearest(_points_for(secret, hidden))
         gaps = np.zeros(len(points))
     else:
         points = hidden.zeros[hidden.zeros.imag >= 0]
@@ -133,7 +149,8 @@ def _points(hidden: Hidden, region: Region, secret: Secret | None) -> Iterator[t
     if secret is not None and len(order) > count:
         estimate = _shares_by_resolvent if hidden.everywhere else _shares_by_eigenvectors
         shares = np.nan_to_num(estimate(part, points[order], secret))
-        order = order[np.lexsort((-shares, gaps[order] > 0, shares < secret.share / 2))]
+        hopeless = shares < secret.share / 2
+        order = order[np.lexsort((-shares, gaps[order] > 0, hopeless))]
     for index in order[:count]:
         yield complex(points[index]), bool(gaps[index])
 
@@ -159,7 +176,8 @@ def _zero_at(part: Equilibrated, s: complex, region: Region, secret: Secret | No
         return complex(region.nearest(s))
 
     if secret is None:
-        return (None if outside else zero_near(part, s, None)) or zero_near(part, s, confine)
+        in_place = None if outside else zero_near(part, s, None)
+        return in_place or zero_near(part, s, confine)
     checkpoint()
     _, sigma, Vh = svd(pencil_at(part.S, part.n, s), True)
     rank = min((sigma > part.tol * (1 + abs(s))).sum(), len(Vh) - 1)
