@@ -1,57 +1,73 @@
-"""How far is a power network from admitting an unseen attack, and where does one more sensor help most?
+"""Who can attack a power network unseen, how far is it from a worse attack, and which sensor helps most?
 
-Six machines obey the swing equation ``M a'' + D a' + L a = u`` for their rotor
-angles a, in per unit and seconds. An attacker injects power at one bus, and the
-operator watches some of the angles. With a zero in the closed right half plane,
-an attack that never dies out leaves no trace in the readings. The margin is the
-least change of the synchronising coefficients L that creates such a zero.
+Six machines obey the swing equation ``M a'' + D a' + L a = u`` for their rotor angles a, in per unit
+and seconds. An attacker may change the power u at two buses, and forge the operator's readings: the
+angles at two buses, and the angles across two lines. Only the attacks that never die out count.
 """
 
 import warnings
+from functools import partial
 
 import control as ct
+import matplotlib.pyplot as plt
 import numpy as np
 
 import control_opacity as co
 
 inertia = np.array([0.26, 0.18, 0.12, 0.20, 0.15, 0.22])
 damping = np.array([0.20, 0.15, 0.10, 0.18, 0.12, 0.16])
-lines = {(0, 1): 2.0, (1, 2): 1.5, (2, 3): 1.8, (3, 4): 1.2, (4, 5): 2.2, (5, 0): 1.6, (1, 4): 0.9}
-to_grid = np.array([1.5, 0, 0, 0.8, 0, 0])  # ties to the outside grid, which fixes the reference angle
-attacked, watched = 0, [1, 3]
+lines = {"b01": 2.0, "b12": 1.5, "b23": 1.8, "b34": 1.2, "b45": 2.2, "b50": 1.6, "b14": 0.9}  # susceptances
+to_grid = np.array([1.5, 0, 0, 0.8, 0, 0])  # ties to the outside grid, which fix the reference angle
+driven = [0, 2]
+installed = ["angle1", "angle3", "across14", "across45"]
 
-buses = len(inertia)
-L = np.diag(to_grid)
-for (i, j), susceptance in lines.items():
-    L[np.ix_([i, j], [i, j])] += susceptance * np.array([[1, -1], [-1, 1]])
-each, none, per_inertia = np.eye(buses), np.zeros((buses, buses)), np.diag(1 / inertia)
-A = np.block([[none, each], [-per_inertia @ L, -per_inertia * damping]])
-B = np.vstack([none, per_inertia])[:, [attacked]]
-
-# Whether the network stays stable at the margin is another question.
-warnings.filterwarnings("ignore", "The plant was stable", co.OpacityWarning)
+buses = np.eye(6)
+across = {line: buses[int(line[1])] - buses[int(line[2])] for line in lines}
+possible = {f"angle{bus}": row for bus, row in enumerate(buses)} | {f"across{line[1:]}": across[line] for line in lines}
 
 
-def margin(sensors):
-    network = ct.ss(A, B, np.hstack([each, none])[sensors], 0)
-    # E and G place X in the lower left block of A as a change of L, so the margin is in per unit.
-    E = np.vstack([none, -per_inertia, np.zeros((len(sensors), buses))])
-    G = np.hstack([each, none, np.zeros((buses, 1))])
-    return network.opacity_distance(co.Structured(E, G), region=["unstable", co.Disk(20)])
+def network(sensors, **susceptances):
+    L = np.diag(to_grid) + sum(value * np.outer(across[line], across[line]) for line, value in susceptances.items())
+    A = np.block([[0 * buses, buses], [-L / inertia[:, None], -np.diag(damping / inertia)]])
+    B = np.vstack([0 * buses, buses / inertia])[:, driven]
+    C = np.array([np.pad(possible[sensor], (0, 6)) for sensor in sensors])
+    states = [f"{kind}{bus}" for kind in ("angle", "speed") for bus in range(6)]
+    return ct.ss(A, B, C, 0, inputs=[f"power{bus}" for bus in driven], outputs=sensors, states=states, name="grid")
 
 
-def describe(result):
-    return (
-        f"margin {result.distance:.4f} (at least {result.lower_bound:.4f}), attack at {abs(result.zero.imag):.2f} rad/s"
-    )
+grid = network(installed, **lines)
+smallest = grid.security_index(region="unstable")
+print(smallest, end="\n\n")
 
+# This attacker holds as many channels, and yet has no attack. By how much must the lines be off for it to have one?
+actuators = ["power0"]
+sensors = ["angle1", "angle3", "across45"]
+warnings.filterwarnings("ignore", "The plant was stable", co.OpacityWarning)  # which is another question
+margin = grid.opacity_distance(
+    co.Parameters(partial(network, installed), lines, affine=True),
+    norm="max",
+    unknown_inputs=actuators,
+    unseen_outputs=sensors,
+    region=["unstable", co.Disk(20)],
+    rtol=0.01,
+)
+print(f"An attacker who holds {actuators + sensors}")
+print(f"  needs the susceptances to be off by {margin.distance:.1%}, and by {margin.lower_bound:.1%} at least.")
+print(f"  Its attack is then at s = {margin.zero:.2f}.\n")
 
-before = margin(watched)
-print(f"Sensors at buses {watched}: {describe(before)}")
-after = {bus: margin([*watched, bus]) for bus in range(buses) if bus not in watched}
-for bus, result in after.items():
-    print(f"  and one at bus {bus}: {describe(result)}")
+if_protected = {sensor: grid.security_index(protected=sensor, region="unstable").index for sensor in installed}
+if_added = {
+    sensor: network([*installed, sensor], **lines).security_index(region="unstable").index
+    for sensor in possible
+    if sensor not in installed
+}
+print("The index with one sensor protected:", if_protected)
+print("The index with one sensor added:", if_added)
 
-best = max(after, key=lambda bus: after[bus].distance)
-print(f"Answer: the margin is {before.distance:.3g} per unit.", end=" ")
-print(f"A sensor at bus {best} raises it most, to {after[best].distance:.3g}.")
+best = max(if_protected, key=if_protected.get)
+print(f"Answer: {smallest.index} channels suffice for an unseen attack.", end=" ")
+print(f"Protecting {best} makes that {if_protected[best]}, and one more sensor makes it {max(if_added.values())}.")
+
+smallest.plot()
+smallest.attack.plot()
+plt.show()

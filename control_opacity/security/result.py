@@ -11,6 +11,8 @@ import control as ct
 from ..text.report import Report, Table, listed
 from .attack import Attack
 
+LABELS_IN_A_ROW = 8
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SecurityIndex:
@@ -92,8 +94,12 @@ class SecurityIndex:
         for label, index in self.by_channel.items():
             if label not in self.protected and self.lower_bound < inf:
                 groups.setdefault((index, self.lower_by_channel[label]), []).append(label)
-        rows = [(listed(groups[bounds]), bounds_in_words(*bounds)) for bounds in sorted(groups)]
-        return Table(("An attack that uses", "needs"), rows)
+        rows = [
+            (", ".join(labels[first : first + LABELS_IN_A_ROW]), bounds_in_words(*bounds))
+            for bounds, labels in sorted(groups.items())
+            for first in range(0, len(labels), LABELS_IN_A_ROW)
+        ]
+        return Table(("Channels", "index"), rows)
 
     def plot(self, ax: Any = None) -> ct.ControlPlot:
         """Plot the index of each channel as a bar. ``attack.plot()`` shows the attack itself.
