@@ -49,11 +49,11 @@ margin = grid.opacity_distance(
     unknown_inputs=actuators,
     unseen_outputs=sensors,
     region=["unstable", co.Disk(20)],
-    rtol=0.01,
+    rtol=0.05,
 )
 print(f"An attacker who holds {actuators + sensors}")
 print(f"  needs the susceptances to be off by {margin.distance:.1%}, and by {margin.lower_bound:.1%} at least.")
-print(f"  Its attack is then at s = {margin.zero:.2f}.\n")
+print("  The network is then a balanced bridge: a steady injection at bus 0 sends nothing across the line b14.\n")
 
 if_protected = {sensor: grid.security_index(protected=sensor, region="unstable").index for sensor in installed}
 if_added = {
@@ -66,7 +66,9 @@ print("The index with one sensor added:", if_added)
 
 best = max(if_protected, key=if_protected.get)
 print(f"Answer: {smallest.index} channels suffice for an unseen attack.", end=" ")
-print(f"Protecting {best} makes that {if_protected[best]}, and one more sensor makes it {max(if_added.values())}.")
+print(f"Protecting {best} makes that {if_protected[best]}.", end=" ")
+helpful = [sensor for sensor, index in if_added.items() if index == max(if_added.values())]
+print(f"Adding any of {len(helpful)} sensors, such as {helpful[0]}, makes it {if_added[helpful[0]]}.")
 
 smallest.plot()
 smallest.attack.plot()

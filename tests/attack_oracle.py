@@ -182,6 +182,37 @@ def awkward_plant(seed):
     return sys, [label for label in sys.input_labels + sys.output_labels if rng.random() < 0.15]
 
 
+def chain_of_masses(count):
+    """Unit masses between two walls, each pushed and measured."""
+    each = np.eye(count)
+    stiffness = 2 * each - np.eye(count, k=1) - np.eye(count, k=-1)
+    A = np.block([[0 * each, each], [-stiffness, -each / 4]])
+    return ct.ss(A, np.vstack([0 * each, each]), np.hstack([each, 0 * each]), 0)
+
+
+def kron_reduced_grid(machines):
+    """Swing equations with as many load buses eliminated. Each machine is driven, and its speed and power are read."""
+    rng = np.random.default_rng(0)
+    links = np.zeros((2 * machines, 2 * machines))
+    links[:machines, machines:] = np.eye(machines)
+    links[machines:, machines:] = np.eye(machines, k=1) + np.eye(machines, k=machines - 1)
+    links *= rng.uniform(1, 5, links.shape)
+    full = np.diag((links + links.T).sum(axis=1)) - links - links.T
+    tie = full[:machines, machines:]
+    L = full[:machines, :machines] - tie @ np.linalg.solve(full[machines:, machines:], tie.T)
+    each = np.eye(machines)
+    per_inertia = np.diag(rng.uniform(2, 6, machines))
+    A = np.block([[0 * each, each], [-per_inertia @ L, -per_inertia * rng.uniform(0.1, 0.3, machines)]])
+    return ct.ss(A, np.vstack([0 * each, per_inertia]), np.block([[0 * each, each], [L, 0 * each]]), 0)
+
+
+def rotated(sys, seed):
+    """The same plant in states that are dense combinations of its own, so that no entry of A is exact."""
+    Q = np.linalg.qr(np.random.default_rng(seed).normal(size=sys.A.shape))[0]
+    B = Q.T @ sys.B.reshape(sys.nstates, -1)
+    return ct.ss(Q.T @ sys.A @ Q, B, sys.C.reshape(-1, sys.nstates) @ Q, sys.D, sys.dt)
+
+
 def in_other_units(sys, seed):
     """The same plant as computed data: each state and signal has a new unit that is no short number."""
     rng = np.random.default_rng(seed)

@@ -48,7 +48,7 @@ class Runs(NamedTuple):
     is_sample: bool
 
 
-class _Panel(NamedTuple):
+class Panel(NamedTuple):
     """Signals in rows: the curves with their styles, and the values by whose size the rows to show are chosen."""
 
     name: str
@@ -61,16 +61,23 @@ class _Panel(NamedTuple):
 
 def plot_masking(runs: Runs, ax: Any = None) -> ct.ControlPlot:
     """Draw two runs; see `MaskingResponse.plot`."""
+    name = given_name(runs.secret.sysname)
+    title = f"Two runs of {name} with the same outputs" if name else "Two runs with the same outputs"
+    return plot_panels(title, _panels(runs), runs.secret.t, runs.dt, ax)
+
+
+def plot_panels(title: str, panels: list[Panel], time: Array, dt: float | bool, ax: Any) -> ct.ControlPlot:
+    """Draw three panels of signals over time, on the user's axes or in a new figure with this title."""
     with control_style():
         if ax is None:
-            ax = new_axes(FIGURE_SIZE, 3, title=_title(runs.secret.sysname), sharex=True)
+            ax = new_axes(FIGURE_SIZE, 3, title=title, sharex=True)
         axes = checked_axes(ax, 3, "three matplotlib axes, as from plt.subplots(3)")
         lines = np.empty((3, 1), object)
         legends = np.empty((3, 1), object)
-        for row, panel in enumerate(_panels(runs)):
+        for row, panel in enumerate(panels):
             count = len(panel.ranking)
             shown = np.sort(np.argsort(-abs(panel.ranking).max(axis=1), kind="stable")[:MOST_SIGNALS])
-            lines[row, 0] = _draw(axes[row], runs.secret.t, runs.dt, panel.curves, shown)
+            lines[row, 0] = _draw(axes[row], time, dt, panel.curves, shown)
             part = f" ({len(shown)} of {count})" if len(shown) < count else ""
             axes[row].set(title=f"{panel.name}{part}: {panel.title if count else 'none'}", ylabel=panel.name)
             if count:
@@ -82,19 +89,18 @@ def plot_masking(runs: Runs, ax: Any = None) -> ct.ControlPlot:
     return ct.ControlPlot(lines, axes[:, None], legend=legends)
 
 
-def _title(system_name: str) -> str:
-    """Return the title, with the plant's name if the user gave it one."""
+def given_name(system_name: str) -> str:
+    """Return the name that the user gave a plant, or "" if python-control made it up."""
     name = system_name.partition("$")[0]  # python-control appends its own notes after a dollar sign
-    is_generated = re.fullmatch(r"sys\[\d*\]", name)
-    return "Two runs with the same outputs" if is_generated else f"Two runs of {name} with the same outputs"
+    return "" if re.fullmatch(r"sys\[\d*\]", name) else name
 
 
-def _panels(runs: Runs) -> list[_Panel]:
+def _panels(runs: Runs) -> list[Panel]:
     secret = runs.secret
     decoy = runs.decoy
     output_gain, input_gain = runs.gains
     apart = decoy.x - secret.x
-    states = _Panel(
+    states = Panel(
         name="States",
         title=f"{'a sample' if runs.is_sample else 'the secret'} run (solid) and its decoy (dashed)",
         labels=secret.state_labels,
@@ -103,7 +109,7 @@ def _panels(runs: Runs) -> list[_Panel]:
         terms=0.0,
     )
     gap = abs(decoy.y - secret.y)[runs.seen].max(initial=0)
-    outputs = _Panel(
+    outputs = Panel(
         name="Outputs" if runs.seen.all() else "Seen outputs",
         title=f"what the eavesdropper gets; the runs differ by {gap:.1g}",
         labels=[label for label, is_seen in zip(secret.output_labels or (), runs.seen) if is_seen],
@@ -111,7 +117,7 @@ def _panels(runs: Runs) -> list[_Panel]:
         ranking=secret.y[runs.seen],
         terms=output_gain * float(max(abs(secret.x).max(), abs(decoy.x).max())),
     )
-    masking = _Panel(
+    masking = Panel(
         name="Masking input",
         title="what the decoy adds to the input",
         labels=secret.input_labels,

@@ -110,7 +110,7 @@ class Attack(Locked):
         nominal.title = f"{plant.name} without the attack"
         attacked.title = f"{plant.name} under the attack"
         forged = np.where(self.output_direction[:, None] != 0, nominal.y - attacked.y, 0.0)
-        return AttackResponse(nominal, attacked, runs.masking_input, forged, runs.dt)
+        return AttackResponse(nominal, attacked, runs.masking_input, forged, runs.dt, runs._gains[0])
 
     def plot(self, ax: Any = None) -> ct.ControlPlot:
         """Plot the attack on the plant at rest. This is ``response().plot(ax)``."""
@@ -138,6 +138,7 @@ class AttackResponse(Locked):
     injected: Array
     forged: Array
     dt: float | bool
+    _output_gain: float  # the size of the outputs that go with a state of size 1
 
     @property
     def reported(self) -> Array:
@@ -169,4 +170,4 @@ class AttackResponse(Locked):
         """
         from ..plots.attack import plot_attack
 
-        return plot_attack(self.nominal, self.attacked, self.injected, self.forged, self.dt, ax)
+        return plot_attack(self.nominal, self.attacked, self.injected, self.forged, self.dt, self._output_gain, ax)

@@ -120,7 +120,7 @@ class SecurityIndex:
         """
         from ..plots.security import plot_indices
 
-        title = f"Security index of {self._name}: {bounds_in_words(self.index, self.lower_bound)}"
+        title = self._report().headline
         chosen = [] if self.attack is None else self.attack.actuators + self.attack.sensors
         return plot_indices(title, self.by_channel, self.lower_by_channel, self.protected, chosen, ax)
 
