@@ -13,7 +13,7 @@ import scipy.linalg as sl
 
 from .._typing import Array
 from ..linalg.sampling import step_change
-from ..linalg.stacks import triangular_factor
+from ..linalg.stacks import EPS, triangular_factor
 from ..linalg.steady_smoother import steady_error, steady_prior
 from ..problem.privacy import Demands, Listener
 from ..problem.stability import is_stable
@@ -23,12 +23,22 @@ PrivacyStatus = Literal["solved", "already_private", "not_found"]
 #: A slowdown counts as met within this share, which is the rounding of a pole that the change has not moved.
 POLE_ROUNDING = 1e-9
 
+#: The errors are computed to this share, a hundredth of the promised accuracy, where the data determine them so well.
+SETTLED = 1e-7
+
+#: To see what rounding does to a signal, each entry is shaken by up to so many times its own rounding error.
+SHAKE = 100
+
 
 class Deviations(NamedTuple):
-    """The steady standard deviations of the states and then the inputs, with and without the record."""
+    """The steady standard deviations of the states and then the inputs, with and without the record.
+
+    `rounding` estimates the share of each that depends on the last digits of the plant's entries.
+    """
 
     error: Array
     prior: Array
+    rounding: Array
 
     @property
     def hidden(self) -> Array:
@@ -85,12 +95,18 @@ def deviations(S: Array, n: int, listener: Listener, whitening: Array | None = N
     with np.errstate(all="ignore"):
         E, B = np.hsplit(step_change(S[:n], listener.step) * sizes, [n])
         C, D = np.hsplit(whitening @ S[n:] * sizes, [n])
-        if not B.any() and not D.any():
-            known = np.concatenate([np.zeros(n), listener.input_std])
-            return Deviations(known, known.copy())
-        prior = steady_prior(E, B) * sizes
-        error = steady_error(E, B, C, D) * sizes
-    return Deviations(np.minimum(error, prior), prior)
+        if not listener.input_std.any():
+            return Deviations(*np.zeros((3, len(sizes))))
+        prior = steady_prior(E, B)
+
+        # A state in which the inputs cancel, as in the difference of two equal tanks, has only rounding for its prior.
+        shaken = S[:n] * (1 + SHAKE * EPS * np.random.default_rng(0).uniform(-1, 1, S[:n].shape))
+        shift = abs(steady_prior(*np.hsplit(step_change(shaken, listener.step) * sizes, [n])) - prior)
+        moves = prior > shift
+        rounding = np.where(moves, shift / prior / SHAKE, 0)
+        error = steady_error(E, B, C, D, np.where(moves, SETTLED + rounding, np.inf))
+    prior = np.where(moves, prior * sizes, 0)
+    return Deviations(np.minimum(error * sizes, prior), prior, rounding)
 
 
 def examine(S: Array, n: int, listener: Listener, demands: Demands, original: Array) -> Finding | None:
@@ -126,10 +142,12 @@ def judge(S: Array, found: Deviations, demands: Demands, slowdown: float | None 
     conditions = []
     for signal, share in demands.hide.items():
         hidden = float(found.hidden[signal])
-        conditions.append(Condition("hide", signal, share, hidden, hidden >= share))
+        least = hidden * float(1 - found.rounding[signal])
+        conditions.append(Condition("hide", signal, share, hidden, least >= share))
     for signal, most in demands.max_error.items():
         error = float(found.error[signal])
-        conditions.append(Condition("max_error", signal, most, error, error <= most))
+        largest = error * float(1 + found.rounding[signal])
+        conditions.append(Condition("max_error", signal, most, error, largest <= most))
     if slowdown is not None:
         fast_enough = slowdown <= demands.slowdown * (1 + POLE_ROUNDING)
         conditions.append(Condition("slowdown", None, demands.slowdown, slowdown, fast_enough))

@@ -26,9 +26,6 @@ MOST_DOUBLINGS = 100
 #: Hewer's iteration halves the error of a gain that is far off, and squares that of one that is near.
 MOST_GAINS = 100
 
-#: The errors are settled once two gains in a row give the same to this share, a hundredth of the promised accuracy.
-SETTLED = 1e-7
-
 #: A step of the staircase takes the directions that are new by this share. Any axes would do in exact arithmetic.
 NEW_DIRECTION = 1e-10
 
@@ -38,8 +35,10 @@ def steady_prior(E: Array, B: Array) -> Array:
     return np.concatenate([_lengths(_gramian_factor(E.T, B.T)), np.ones(B.shape[1])])
 
 
-def steady_error(E: Array, B: Array, C: Array, D: Array) -> Array:
+def steady_error(E: Array, B: Array, C: Array, D: Array, tolerances: Array) -> Array:
     """Return the standard deviations of x and then of w, given the whole record.
+
+    They are settled once two gains in a row give each the same to its relative tolerance, which may be infinite.
 
     The plant's own coordinates come first, since they keep each state to its own accuracy, however small it is. But
     a high gain cancels in coordinates that mix a long chain from input to output. The staircase form unmixes it.
@@ -51,16 +50,16 @@ def steady_error(E: Array, B: Array, C: Array, D: Array) -> Array:
     """
     n = len(E)
     try:
-        return _settled_error(E, B, C, D, np.eye(n))
+        return _settled_error(E, B, C, D, np.eye(n), tolerances)
     except FloatingPointError:
         units = power_of_two(steady_prior(E, B)[:n])
         axes = _staircase_axes(E * units / units[:, None], B / units[:, None])
         T = units[:, None] * axes
         inverse = axes.T / units
-        return _settled_error(inverse @ E @ T, inverse @ B, C @ T, D, T)
+        return _settled_error(inverse @ E @ T, inverse @ B, C @ T, D, T, tolerances)
 
 
-def _settled_error(E: Array, B: Array, C: Array, D: Array, T: Array) -> Array:
+def _settled_error(E: Array, B: Array, C: Array, D: Array, T: Array, tolerances: Array) -> Array:
     """Return the errors of ``T x`` and of w, by Hewer's iteration from the gain 0."""
     n, p = B.shape
     K = np.zeros((p, n))
@@ -76,7 +75,7 @@ def _settled_error(E: Array, B: Array, C: Array, D: Array, T: Array) -> Array:
         inputs = np.vstack([states @ K.T, inverse_R.T])
         previous = error
         error = np.concatenate([_lengths(states @ T.T), _lengths(inputs)])
-        if (abs(error - previous) <= SETTLED * error).all():
+        if (abs(error - previous) / tolerances <= error).all():
             return error
     raise FloatingPointError("the gain does not settle")
 

@@ -181,7 +181,7 @@ def _draw_trade_off(ax: Axes, trade_off: TradeOff) -> list[Line2D]:
         loss = f"hidden share of {labels[trade_off.keep[0]]}"
     ax.set_xlabel(f"{secrecy} (more is better)", parse_math=False)
     ax.set_ylabel(f"{loss} (less is better)", parse_math=False)
-    ax.set(xlim=(0, nothing[0]), ylim=(0, 1))
+    ax.set_ylim(0, 1)
     return lines
 
 

@@ -212,7 +212,7 @@ def privacy_distance(
     >>> plant = ct.ss([[-1, 3], [0, -0.2]], [[0], [1]], [[1, 0]], 0, states=["seen", "secret"])
     >>> result = plant.privacy_distance(("A", "seen", "secret"), hide={"secret": 0.5}, noise=0.05, step=0.25)
     >>> result.status, round(result.distance, 3), round(result.after["secret"], 3)
-    ('solved', 2.9, 0.5)
+    ('solved', 2.956, 0.5)
     """
     plant = limited_plant(sys, SEARCH_SIGNALS)
     check_switch(progress, "progress")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,7 @@ from ..problem.privacy import Listener, parse_listener, signal_position
 from ..runtime.blas_threads import blas_threads
 from ..runtime.limits import Limit
 from ..text.privacy import exposure_report
+from ..text.report import Report
 from .limits import EXPOSURE_SIGNALS
 
 
@@ -23,7 +25,7 @@ class Exposure(Locked):
     """How well the best eavesdropper knows each state and input of a running plant.
 
     It is returned by `exposure`, is frozen, and can be pickled. Each array holds the states and then the inputs.
-    Indexing by a label, or by a position in the arrays, gives that signal's hidden share.
+    Indexing by a label, or by a position in the arrays, gives that signal's hidden share. Iterating gives the labels.
 
     Attributes
     ----------
@@ -52,17 +54,20 @@ class Exposure(Locked):
     def __getitem__(self, label: str | int) -> float:
         return float(self.hidden[signal_position(label, self._states, self._inputs)])
 
-    # Without this, Python would iterate by indexing, and end in an error about a position.
-    __iter__ = None
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.labels)
+
+    def _report(self) -> Report:
+        return exposure_report(self.sysname, self.labels, self.error, self.prior, self.hidden)
 
     def __repr__(self) -> str:
         return f"<Exposure of {self.sysname}: {self._states.size} states and {self._inputs.size} inputs>"
 
     def __str__(self) -> str:
-        return exposure_report(self.sysname, self.labels, Deviations(self.error, self.prior)).text()
+        return self._report().text()
 
     def _repr_html_(self) -> str:
-        return exposure_report(self.sysname, self.labels, Deviations(self.error, self.prior)).html()
+        return self._report().html()
 
     def plot(self, ax: Any = None) -> ct.ControlPlot:
         """Draw each signal's hidden share as a bar. Of more than 30 signals, the least hidden are drawn.
@@ -137,7 +142,7 @@ def exposure(
     >>> tanks = ct.ss([[-0.1, 0], [0, -2]], np.eye(2), [[1, 1]], 0, states=["slow", "fast"])
     >>> seen = tanks.exposure(noise=0.05, step=0.25)
     >>> round(seen["slow"], 2), round(seen["fast"], 2)
-    (0.19, 0.88)
+    (0.19, 0.85)
     """
     plant = limited_plant(sys, EXPOSURE_SIGNALS)
     with blas_threads(sys):

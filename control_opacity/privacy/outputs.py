@@ -22,8 +22,9 @@ from .limits import CONDITIONS, MIXED_OUTPUTS, SEARCH_SIGNALS
 from .publication import Freedom, Publication
 from .search.settings import SETTINGS
 
-#: The plot has a design for each of these values of the largest share to hide, in this order while there is time.
-CURVE_SHARES = (0.5, 0.9, 0.3, 0.7, 0.1, 0.98, 0.8, 0.6, 0.4, 0.2)
+#: The plot has a design for demands so far along the way from the plant as it is to a secret that is wholly hidden.
+#: They are taken in this order, while there is time.
+CURVE_STATIONS = (0.5, 0.9, 0.3, 0.7, 0.1, 0.99, 0.8, 0.6, 0.96, 0.2)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -92,14 +93,16 @@ class OutputDesign(Locked):
 
         question = self._question
         check_switch(progress, "progress")
-        largest = max(question.demands.hide.values())
+        hide = question.demands.hide
+        as_it_is = min(self.before.hidden[signal] / share for signal, share in hide.items())
+        wholly_hidden = 1 / max(hide.values())
         others = []
         with blas_threads(question.plant.system()), running_clock(time_limit, progress, text.curve_so_far) as clock:
-            for share in CURVE_SHARES:
-                published = question.with_shares_times(share / largest).solve(clock, SETTINGS.curve_starts)
+            for station in CURVE_STATIONS:
+                factor = as_it_is + station * (wholly_hidden - as_it_is)
+                published = question.with_shares_times(factor).solve(clock, SETTINGS.curve_starts)
                 others.append(published.finding.deviations.hidden)
         labels = self.before.labels
-        hide = question.demands.hide
         trade_off = TradeOff(labels, hide, question.keep, self.before.hidden, self.after.hidden, others, self.by)
         shares = Shares(labels, self.before.hidden, self.after.hidden, hide, first=question.keep)
         return plot_design(self._report().headline, trade_off, shares, ax)

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from .._typing import Array
-from ..check.privacy import Condition, Deviations, PrivacyStatus
+from ..check.privacy import Condition, PrivacyStatus
 from ..problem.change import Change
 from .changes import table_of_changes
 from .report import Report, Table, listed, number
@@ -23,14 +23,14 @@ def _figure(value: float) -> str:
     return f"{value:.4g}"
 
 
-def exposure_report(name: str, labels: Sequence[str], found: Deviations) -> Report:
+def exposure_report(name: str, labels: Sequence[str], error: Array, prior: Array, hidden: Array) -> Report:
     """Return a table of the signals. Of many, it lists the least hidden of those that an unknown input moves."""
     shown = list(range(len(labels)))
     title = "Signal"
     if len(labels) > SIGNALS_SHOWN:
-        shown = np.lexsort([found.hidden, found.prior == 0])[:SIGNALS_SHOWN].tolist()
+        shown = np.lexsort([hidden, prior == 0])[:SIGNALS_SHOWN].tolist()
         title = f"The {len(shown)} least hidden of {len(labels):,}"
-    rows = [[labels[i], _figure(found.error[i]), _figure(found.prior[i]), _figure(found.hidden[i])] for i in shown]
+    rows = [[labels[i], _figure(error[i]), _figure(prior[i]), _figure(hidden[i])] for i in shown]
     meaning = "Standard deviations given all outputs (error) and given none (prior). hidden is error / prior."
     return Report(f"Exposure of {name}", body=[meaning, Table([title, "error", "prior", "hidden"], rows)])
 

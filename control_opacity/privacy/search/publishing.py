@@ -12,6 +12,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg as sl
 
 from ..._typing import Array
 from ...linalg.stacks import TINY
@@ -39,7 +40,13 @@ class Mixture(NamedTuple):
 
     def rule(self, noise: Array) -> tuple[Array, Array]:
         """Return the matrix and the added noise that give this information. The largest entry of each row is 1."""
-        rows = self.Q[self.w > 0] / noise
+        rows = self.Q.copy()
+        clean = self.w == 1
+        if clean.sum() > 1:  # any basis of the channels without added noise will do, so take that with most zeros
+            pivots = np.sort(sl.qr(rows[clean], mode="r", pivoting=True)[1][: clean.sum()])
+            rows[clean] = np.linalg.solve(rows[np.ix_(clean, pivots)], rows[clean])
+            rows[np.ix_(clean, pivots)] = np.eye(len(pivots))
+        rows = rows[self.w > 0] / noise
         w = self.w[self.w > 0]
         largest = np.array([max(row, key=abs) for row in rows])
         return rows / largest[:, None] + 0.0, np.sqrt((1 - w) / w) / abs(largest)
