@@ -1,11 +1,13 @@
 """Each message against a case that reaches it, and its advice followed."""
 
+from dataclasses import replace
+
 import control as ct
 import numpy as np
 import pytest
 
 import control_opacity as co
-from control_opacity.proof import branch
+from control_opacity.prover import branch_and_bound
 from control_opacity.search import registry
 
 from plants import OPTIMUM, THREE, A, B, C, cascade, gauges, lag, lead, paper_plant, tanks
@@ -68,7 +70,7 @@ def test_a_search_of_a_model_that_was_cut_short_asks_for_time():
 
 
 def test_a_proof_out_of_memory_points_to_a_larger_rtol(monkeypatch):
-    monkeypatch.setattr(branch, "MEMORY", 2e3)
+    monkeypatch.setattr(branch_and_bound, "SETTINGS", replace(branch_and_bound.SETTINGS, memory=2e3))
     result = paper_plant().opacity_distance(THREE, rtol=1e-8)
     assert "used up its memory; a smaller region or a larger rtol" in result.message
     assert result.lower_bound <= OPTIMUM

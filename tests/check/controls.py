@@ -6,9 +6,10 @@ from typing import NamedTuple
 import control as ct
 import numpy as np
 import scipy.linalg as sl
-from check.known import Known, polynomials
+from check.known import Known, driven, polynomials
 
 import control_opacity as co
+from control_opacity.check.constraints import Scalings
 
 
 class Control(NamedTuple):
@@ -52,6 +53,11 @@ def named(sys, matrices, **keywords):
     return co.Parameters(model, dict.fromkeys(names, 0), scale=dict.fromkeys(names, 1), affine=True, **keywords)
 
 
+def unit_scalings(relaxation, count):
+    q, r = relaxation.W.shape
+    return Scalings(np.ones((count, 1, q)), np.ones((count, 1, r)), np.zeros((count, q)), np.zeros(count))
+
+
 def without_inputs(A, C):
     return ct.ss(A, np.zeros((len(A), 0)), C, np.zeros((len(C), 0)))
 
@@ -78,6 +84,22 @@ def many_modes(count, core):
     T = np.eye(count) + rng.normal(size=(count, count)) / 20
     A = sl.block_diag(T @ A @ np.linalg.inv(T), np.eye(core, k=1) - 0.5 * np.eye(core))
     return ct.ss(A, rng.normal(size=(len(A), 1)), rng.normal(size=(2, len(A))), [[1], [-2]])
+
+
+def faint_mode(mask, n, skew, faint=0.01):
+    """The least change of a plant whose outputs hardly see what its input drives at -1, between two poles."""
+    rng = np.random.default_rng(0)
+    T = np.eye(n) + skew * rng.normal(size=(n, n))
+    A = T @ np.diag(-0.1 - 0.2 * np.arange(n)) @ np.linalg.inv(T)
+    sys = ct.ss(A, rng.normal(size=(n, 1)) / 10, rng.normal(size=(2, n)), 0)
+    x = driven(sys, -1)[:n]
+    sys = ct.ss(A, sys.B, sys.C - (1 - faint) * np.outer(sys.C @ x, x) / (x @ x), 0)
+    M = np.block([[A + np.eye(n), sys.B], [sys.C, sys.D]])
+    free_rows = n + 2 if "C" in mask else n
+    V = np.eye(n + 1) if "C" in mask else sl.null_space(M[n:])
+    v = V @ sl.eigh(V[:n].T @ V[:n], (M @ V).T @ (M @ V))[1][:, -1]
+    X = np.outer(M[:free_rows] @ v, v[:n]) / (v[:n] @ v[:n])
+    return Known(sys, mask, -1, theta=X.ravel())
 
 
 def free_mode(s, x):

@@ -144,6 +144,22 @@ class Passed(NamedTuple):
     certificate: Certificate
 
 
+class OneMethod:
+    """Stands in for a ledger's enclosures, and gives those of one method whichever the prover asks for."""
+
+    def __init__(self, enclosures, method):
+        self.relaxation = enclosures.layout(method)
+        self.region = enclosures.region
+        self._enclosures = enclosures
+        self._method = method
+
+    def on(self, cells, method, levels):
+        return self._enclosures.on(cells, self._method, levels)
+
+    def layout(self, method):
+        return self.relaxation
+
+
 class Bench:
     """One relaxation of a known question, on cells of the test's own making."""
 
@@ -151,6 +167,10 @@ class Bench:
         self.known = known
         self.enclosures = enclosures
         self.relaxation = enclosures.relaxation
+
+    def using(self, method):
+        """The same with an enclosure that the prover would keep for larger plants."""
+        return Bench(self.known, OneMethod(self.enclosures, method))
 
     def cells(self, centres, half, width=0.0):
         """Squares. Their boxes have the known parameters in a corner, and a `width` relative to the cost."""

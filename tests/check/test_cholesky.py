@@ -2,11 +2,10 @@
 
 import numpy as np
 import pytest
-from check.controls import all_measured, without_inputs
+from check.controls import all_measured, unit_scalings, without_inputs
 from check.known import JUST_ABOVE, Known
 
 import control_opacity as co
-from control_opacity.check.constraints import Scalings
 from control_opacity.check.enclosures.choice import Dense
 from control_opacity.check.ledger import excluded
 from control_opacity.check.rules import cholesky
@@ -19,8 +18,7 @@ each_test = pytest.mark.parametrize("alphas", [CORNERS, DISKS], ids=["corners", 
 def passes(bench, cells, share, alphas, slack=0.0, allowance=1e-12):
     """Tell on which cells the rule passes for one of these alphas, with all scalings 1."""
     count = len(cells.half)
-    q, r = bench.relaxation.W.shape
-    scalings = Scalings(np.ones((count, 1, q)), np.ones((count, 1, r)), np.zeros((count, q)), np.zeros(count))
+    scalings = unit_scalings(bench.relaxation, count)
     slacks = np.full((count, len(bench.relaxation.K)), slack)
     levels = np.full(count, bench.known.level(share))
     passed = np.zeros(count, bool)

@@ -41,9 +41,7 @@ def test_a_zero_on_the_edge_or_just_inside_is_not_cut_off(sys, region, zero, out
 
 @each_edge
 @each_test
-def test_what_lies_beyond_the_edge_does_not_count(sys, region, zero, outward, mask, kind, request):
-    if kind == "pattern" and np.imag(zero):
-        request.applymarker(pytest.mark.xfail(reason="off the axis, the prover's shifted disks gain too little"))
+def test_what_lies_beyond_the_edge_does_not_count(sys, region, zero, outward, mask, kind):
     known = Known(sys, mask, zero, region=region, norm="fro")
     centre = zero + 1e-3 * outward
     assert Known(sys, mask, centre + 1e-3 * outward, norm="fro").cost < 0.998 * known.cost
