@@ -81,6 +81,11 @@ class Model:
         """The least and the greatest theta, in two rows."""
         return ((self.mask._bounds - self.mask._nominal) / self.mask._scale)[:, self.free]
 
+    @cached_property
+    def theta_at_zero(self) -> Array:
+        """The theta at which each parameter has the value 0."""
+        return (-self.mask._nominal / self.mask._scale)[self.free]
+
     def subset(self, kept: Array) -> Model:
         """Return the model in which only these of the free parameters may change."""
         free = np.zeros_like(self.free)

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import scipy.sparse
+from scipy.sparse.csgraph import connected_components
 
 from .._typing import Array
 from ..linalg.modes import Modes
@@ -54,7 +56,7 @@ class Scaled:
         """Scale a problem."""
         S, n, clock = original.S, original.n, original.clock
         rows, columns, unit = equilibrate(S, n)
-        structure = _enveloped(original.structure, rows, columns)
+        structure = _enveloped(_balanced_components(original.structure, rows, columns), rows, columns)
         rows, E, e = _normalised(rows, structure.E, S, n)
         columns, G, g = _normalised(columns, structure.G.T, S.T, n)
         S, G, gain = rows[:, None] * S * columns, G.T, 1 / e / g
@@ -108,6 +110,27 @@ class Scaled:
             return ZeroStructure(nowhere, True, nowhere)
         found = system.structure
         return ZeroStructure(found.zeros * system.unit, found.everywhere, found.candidates * system.unit)
+
+
+def _balanced_components(structure: Structure, rows: Array, columns: Array) -> Structure:
+    """Move a power of two from E to G in each connected part of the pattern, until the two are of like size there.
+
+    That changes no perturbation. Without it, the parts of a diagonal X could keep the units of their entries.
+    """
+    if structure.pattern.all(0).any():  # a full column connects everything
+        return structure
+    pattern = scipy.sparse.csr_array(structure.pattern)
+    count, parts = connected_components(scipy.sparse.block_array([[None, pattern], [pattern.T, None]]))
+    row_parts, column_parts = np.split(parts, [pattern.shape[0]])
+    E_sizes = np.zeros(count)
+    G_sizes = np.zeros(count)
+    np.maximum.at(E_sizes, row_parts, abs(rows[:, None] * structure.E).max(0))
+    np.maximum.at(G_sizes, column_parts, abs(structure.G * columns).max(1))
+    exponents = (np.frexp(G_sizes)[1] - np.frexp(E_sizes)[1]) // 2
+    exponents -= exponents[0]  # what all parts share is taken out later
+    E = np.ldexp(structure.E, exponents[row_parts])
+    G = np.ldexp(structure.G, -exponents[column_parts, None])
+    return replace(structure, E=E, G=G)
 
 
 def _enveloped(structure: Structure, rows: Array, columns: Array) -> Structure:

@@ -1,40 +1,21 @@
-"""Local minima from many seeds."""
+"""Local minima from many seeds: which starts are made, and how many of them race."""
 
 from __future__ import annotations
-
-from dataclasses import replace
 
 import numpy as np
 
 from .._typing import Array
 from ..linalg.modes import Modes
-from ..linalg.stacks import independent_columns, take
+from ..linalg.stacks import joined, take
 from ..problem.problem import Problem
-from .local.directions import is_small
-from .local.krylov import projected_minimum, suits
-from .local.manifold import points_at
-from .local.race import Candidate, descend, favourites
+from .local.directions import takes_full_steps
+from .local.krylov import projected_minimum, projection_pays
+from .local.race import Candidate, favourites, race
+from .local.real_axis import as_it_stands, real_minimum, valleys
+from .settings import SETTINGS
 from .starts.first_order import first_order_starts
-from .starts.pointwise import Starts, starts_at
-
-#: The most starts in one race: for a rectangle, whose seeds are ranked by their exact values, and for other masks.
-RECTANGLE_STARTS, OTHER_STARTS = 16, 48
-
-#: The kernel vectors tried at each seed, where the mask is not a rectangle.
-VARIANTS = 4
-
-#: The arithmetic of one step of a race, at about a nanosecond each, beyond which fewer starts run;
-#: and the cubes of the pencil's size for a large plant's fewest starts, of which there are two to six.
-STEP_WORK, LARGE_STEP_WORK = 1e7, 2e6
-
-#: No more starts run than can each spend this many nanoseconds for each such cube within the time limit.
-STEPS_IN_TIME = 200
-
-#: The arithmetic spent on exact values at the seeds of a large plant.
-SEED_WORK = 2e7
-
-#: A first-order guess at a norm is seldom too high by this factor.
-MISJUDGED = 10
+from .starts.fit import Starts
+from .starts.pointwise import starts_at
 
 
 def search(
@@ -50,85 +31,119 @@ def search(
     `effort` scales the number of starts. With the `modes` of A, the seeds are screened at a cost that suits
     large plants. Seeds whose own value exceeds `ceiling` may be left out.
     """
-    if not len(seeds) or problem.clock.expired:
+    if not len(seeds):
         return []
-    structure, size = problem.structure, len(problem.S) ** 3
-    directions = structure.size if is_small(structure) else 30 * structure.pattern.size ** (1 / 3)
-    wanted = RECTANGLE_STARTS if structure.is_rectangle else OTHER_STARTS
-    constraints = (problem.S.shape[0] - problem.S.shape[1]) ** 2 * structure.size
-    work, fewest = size + directions**3 + 10 * constraints, np.clip(LARGE_STEP_WORK / (size + constraints), 2, 6)
-    count = int(np.ceil(effort * np.clip(STEP_WORK / work, fewest, wanted)))
-    count = int(np.clip(problem.clock.remaining * 1e9 / (STEPS_IN_TIME * size), 1, count))
-    pools = []
-    if (
-        modes is not None
-        and problem.region.point is None
-        and problem.S.shape[1] <= len(problem.S)
-        and not problem.secret
-    ):
-        affordable = int(max(effort * SEED_WORK / (size + sum(structure.pattern.shape) ** 3), effort / 2 - 1))
-        screened = first_order_starts(problem, modes, seeds, max(affordable, 3 * count))
-        hopeful = screened.promise < MISJUDGED * min(screened.promise[0], to_beat)
-        if not hopeful.any() and not affordable:
-            return []
-        likely, screened = screened.s[screened.promise < MISJUDGED * to_beat], take(screened, hopeful)
-        if suits(problem):
-            return _by_projection(problem, Starts(*(part[: 3 * count] for part in screened)), to_beat)
-        if len(seeds) > affordable:  # a first-order step misjudges the corners, where a large change is often least
-            seeds = np.append(likely[:affordable], seeds[np.isin(seeds, problem.region.corners)][:1])
-        pools.append(Starts(*(part[: count if affordable else 2 * count] for part in screened)))
-    if len(seeds):
-        starts = _exact_starts(problem, seeds, effort, ceiling)
-        chosen = favourites(starts.promise, starts.s.imag != 0, starts.theta)[: 2 * count]
-        pools.append(Starts(*(part[chosen] for part in starts)))
-    if not pools:
-        return []
-    _, theta, s, x = map(np.concatenate, zip(*pools))
-    return race(problem, theta, s, x, to_beat, count)
-
-
-def _exact_starts(problem: Problem, seeds: Array, effort: float, ceiling: float) -> Starts:
-    variants = 1 if problem.structure.is_rectangle and problem.norm == 2 else VARIANTS
-    variants = int(np.ceil(variants * max(effort, 1, 4 * effort / len(seeds))))
-    starts = starts_at(problem, seeds, variants, ceiling=ceiling)
-    if len(starts.s) < len(seeds) and ceiling == np.inf:
-        return Starts(*map(np.concatenate, zip(starts, starts_at(problem, seeds, variants, extra=1))))
-    return starts
-
-
-def _by_projection(problem: Problem, starts: Starts, to_beat: float) -> list[Candidate]:
+    runners = _race_size(problem, effort)
+    pools = [Starts.none(problem)]
+    if modes is not None and problem.region.point is None:
+        for_secret = seeds[: _affordable_secret_seeds(problem, effort)]
+        if is_wide(problem):
+            seeds = seeds if problem.secret is None else for_secret
+        else:
+            affordable = _affordable_seeds(problem, effort)
+            screened = first_order_starts(problem, modes, seeds, max(affordable, 3 * runners))
+            best_promise = min(screened.promise[0], to_beat)
+            hopeful = take(screened, screened.promise < SETTINGS.misjudged * best_promise)
+            if projection_pays(problem):
+                return _by_projection(problem, take(hopeful, slice(3 * runners)), to_beat)
+            pools.append(take(hopeful, slice(runners if affordable else 2 * runners)))
+            if len(seeds) > affordable:
+                likely = screened.s[screened.promise < SETTINGS.misjudged * to_beat]
+                # A first-order step misjudges the corners, where a large change is often least.
+                corner = seeds[np.isin(seeds, problem.region.corners)][:1]
+                is_hopeless = not affordable and not len(hopeful.s)
+                seeds = for_secret if is_hopeless else np.concatenate([likely[:affordable], corner, for_secret])
     found: list[Candidate] = []
-    for promise, seed in zip(starts.promise, starts.s):
-        best = min([to_beat] + [candidate.cost for candidate in found])
-        if promise < MISJUDGED * best and not problem.clock.expired:
-            found += projected_minimum(problem, seed, best, search)
+    if len(seeds):
+        starts = _pointwise_starts(problem, seeds, effort, ceiling)
+        if problem.secret is not None and len(starts.s):
+            found, starts = _without_newton(problem, starts, to_beat)
+            to_beat = min([to_beat, *(candidate.cost for candidate in found)])
+        pools.append(take(starts, favourites(starts.promise, starts.s.imag != 0, starts.theta)[: 2 * runners]))
+    starts = joined(pools)
+    found += race(problem, starts.theta, starts.s, starts.x, to_beat, runners)
     return sorted(found, key=lambda candidate: candidate.cost)
 
 
-def race(
-    problem: Problem, theta: Array, s: Array, x: Array, to_beat: float = np.inf, most: int | None = None
-) -> list[Candidate]:
-    """Return the local minima reached from these perturbations, zeros and state directions, best first."""
-    if not len(s):
-        return []
-    problem = tall(problem)
-    return descend(problem, points_at(problem, theta, s, x), to_beat, most)
+def is_wide(problem: Problem) -> bool:
+    """Tell whether the plant has more inputs than outputs."""
+    rows, columns = problem.S.shape
+    return columns > rows
 
 
-def resumed(problem: Problem, start: Candidate, to_beat: float = np.inf) -> list[Candidate]:
-    """Return the local minimum reached from a candidate of a related problem, if there is one."""
-    return race(problem, start.theta[None], np.array([start.s]), start.x[None], to_beat)
+def _race_size(problem: Problem, effort: float) -> int:
+    """Return how many starts may race, given the arithmetic of one step and the time that is left."""
+    structure = problem.structure
+    rows, columns = problem.S.shape
+    pencil_work = rows**3
+    constraint_work = (rows - columns) ** 2 * structure.size
+    directions = structure.size if takes_full_steps(structure) else 30 * structure.pattern.size ** (1 / 3)
+    step_work = pencil_work + directions**3 + 10 * constraint_work
+
+    fewest = np.clip(SETTINGS.large_step_work / (pencil_work + constraint_work), *SETTINGS.fewest_starts)
+    most = SETTINGS.rectangle_starts if structure.is_rectangle else SETTINGS.other_starts
+    wanted = np.ceil(effort * np.clip(SETTINGS.step_work / step_work, fewest, most))
+    in_time = problem.clock.remaining / (SETTINGS.descent_seconds * pencil_work)
+    return int(np.clip(in_time, 1, wanted))
 
 
-def tall(problem: Problem) -> Problem:
-    """Return the problem with no more inputs than outputs, as the local solver needs.
+def _affordable_seeds(problem: Problem, effort: float) -> int:
+    """Return at how many seeds of a large plant the kernel itself may be computed."""
+    work = len(problem.S) ** 3 + sum(problem.structure.pattern.shape) ** 3
+    return int(max(effort * SETTINGS.seed_work / work, effort / 2 - 1))
 
-    A wide plant that is not opaque has dead inputs. One more than the outputs is enough to make it so.
-    """
-    S, n, structure = problem.S, problem.n, problem.structure
-    if S.shape[1] <= len(S):
-        return problem
-    kept = np.concatenate([np.arange(n), n + independent_columns(S[:, n:])[0]])[: len(S) + 1]
-    below = ((0, 1), (0, 0))
-    structure = replace(structure, E=np.pad(structure.E, below), G=structure.G[:, kept])
-    return replace(problem, S=np.pad(S[:, kept], below), structure=structure)
+
+def _affordable_secret_seeds(problem: Problem, effort: float) -> int:
+    """Return at how many more it may be for a secret, about which a first-order step knows little."""
+    if problem.secret is None:
+        return 0
+    work = len(problem.S) ** 3 + SETTINGS.share_bisections * _kernel_dimension(problem) ** 3
+    return int(effort * np.clip(SETTINGS.secret_seed_work / work, *SETTINGS.scouted_seeds))
+
+
+def _kernel_dimension(problem: Problem) -> int:
+    """Return the dimension that the kernel of ``[S - sP, -E]`` has at least."""
+    rows, columns = problem.S.shape
+    return max(columns + problem.structure.E.shape[1] - rows, 0)
+
+
+def _pointwise_starts(problem: Problem, seeds: Array, effort: float, ceiling: float) -> Starts:
+    """Return the starts from the kernel at each seed. The fewer the seeds, the more variants each gets."""
+    best_is_known = problem.structure.is_rectangle and problem.norm == 2
+    variants = 1 if best_is_known else SETTINGS.variants
+    variants = int(np.ceil(variants * max(1, effort, SETTINGS.variants * effort / len(seeds))))
+    starts = starts_at(problem, seeds, variants, ceiling=ceiling)
+    if len(starts.s) < len(seeds) and ceiling == np.inf:  # the fixed rows allow no zero at some of the seeds
+        return joined([starts, starts_at(problem, seeds, variants, extra=1)])
+    return starts
+
+
+def _without_newton(problem: Problem, starts: Starts, to_beat: float) -> tuple[list[Candidate], Starts]:
+    """Return the answers for a secret that the starts give by themselves, and the starts that should still race."""
+    structure = problem.structure
+    found = as_it_stands(problem, starts.theta[0], complex(starts.s[0]), starts.x[0])
+    is_dense = structure.gauge is structure and structure.size > structure.pattern.size / 2
+    if not is_dense or problem.norm == "max":
+        return found, starts
+    unsolved = np.ones(len(starts.s), bool)
+    for index in valleys(starts.promise, starts.s)[: SETTINGS.real_valleys]:
+        best = min([to_beat, *(candidate.cost for candidate in found)])
+        if starts.promise[index] < SETTINGS.misjudged * best:
+            minimum = real_minimum(problem, starts.s[index].real)
+            found += minimum
+            if minimum and structure.is_rectangle and _kernel_dimension(problem) > 1:
+                unsolved = starts.s.imag != 0
+    return found, take(starts, unsolved)
+
+
+def _by_projection(problem: Problem, starts: Starts, to_beat: float) -> list[Candidate]:
+    """Return the minima that Krylov projections reach from the zeros of these starts, best first."""
+    last_call = problem.clock.part(SETTINGS.seeding_time_share)
+    found: list[Candidate] = []
+    for promise, seed in zip(starts.promise, starts.s):
+        if promise >= SETTINGS.misjudged * to_beat or (found and last_call.expired):
+            break
+        for candidate in projected_minimum(problem, seed, to_beat, search):
+            found.append(candidate)
+            to_beat = min(to_beat, candidate.cost)
+    return sorted(found, key=lambda candidate: candidate.cost)

@@ -1,17 +1,28 @@
-"""The methods that `opacity_distance` knows by name."""
+"""The methods that `opacity_distance` knows by name, and how their answers are taken."""
 
 from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Mapping
+from numbers import Complex
 from typing import Any
 
+import numpy as np
+
 from .._typing import Array
+from ..check.statuses.verify import NOTHING, rejected
+from ..linalg.stacks import length
+from ..problem.problem import Verdict
+from ..problem.scaled import Scaled
 from .auto import auto
+from .finish import corrected, parameters_of
 from .paper.rank_relaxation import rank_relaxation
 from .paper.ray_sweep import ray_sweep
 
 Solver = Callable[..., tuple[Array, complex] | None]
+
+#: An answer that fails verification is mended if that changes it by no more than this share. Users are told so.
+LAST_CORRECTION = 1e-7
 
 _METHODS: dict[str, Solver] = {}
 _BUILT_IN: set[str] = set()
@@ -98,6 +109,36 @@ def find_method(name: str, options: Mapping[str, Any]) -> Solver:
             known = ", ".join(list(signature.parameters)[1:]) or "none"
             raise ValueError(f"method {name!r} cannot take these options ({error}); its options are: {known}") from None
     return solver
+
+
+def verdict_on(scaled: Scaled, name: str, answer: Any) -> Verdict:
+    """Return the verdict on what the method of this name has returned."""
+    if answer is None:
+        return NOTHING
+    if not isinstance(answer, tuple | list) or len(answer) < 2 or not isinstance(answer[1], Complex):
+        raise TypeError(f"method {name!r} must return (delta, zero) or None, not {answer!r}")
+    problem = scaled.original
+    delta = np.asarray(answer[0])
+    zero = complex(answer[1])
+    if delta.shape != problem.S.shape or delta.dtype.kind not in "biufc":
+        return rejected(f"delta must be an array of numbers of shape {problem.S.shape}")
+    if not (np.isfinite(delta).all() and np.isfinite(zero)) or delta.imag.any():
+        return rejected("delta must be real and finite, and the zero finite")
+    theta = parameters_of(problem.structure, delta.real.astype(float))
+    if theta is None:
+        return rejected("delta leaves the mask")
+    if not problem.region.contains(zero, scale=scaled.unit * 1e-3):
+        return rejected(f"the zero {zero:.6g} lies outside the region")
+
+    verdict = corrected(scaled, theta, zero)
+    if verdict.theta is None or verdict.zero is None:
+        return verdict
+    size = abs(theta).max()
+    theta_has_moved = length(verdict.theta / size - theta / size) > LAST_CORRECTION * np.sqrt(theta.size)
+    zero_has_moved = abs(verdict.zero - zero) > np.sqrt(LAST_CORRECTION) * (abs(zero) + scaled.unit)
+    if theta_has_moved or zero_has_moved:
+        return rejected(f"the pencil keeps its rank at {zero:.6g}")
+    return verdict
 
 
 register_method("auto", auto)

@@ -1,95 +1,108 @@
-"""Of equally good answers, one that moves few entries."""
+"""Answers that move few entries: those that cut entries out, and the sparsest of equally good ones."""
 
 from __future__ import annotations
 
-from contextlib import suppress
-from dataclasses import replace
 from itertools import combinations, islice
 
 import numpy as np
 
 from .._typing import Array
 from ..check.statuses.verify import NOTHING
-from ..linalg.stacks import length
 from ..linalg.zeros import Equilibrated
 from ..problem.problem import Verdict
 from ..problem.scaled import HUGE, Scaled
-from .finish import EQUAL, SNAP, cancelling_values, finished, judged
-from .multistart import race
-
-#: The most entries that are cut on their own, sets of sensors that are, and zeros tried on the plant that is left.
-MOST_CUTS, MOST_SETS, MOST_ZEROS = 12, 3, 3
-
-#: An answer with more entries than this is not worth a search for its sparsity.
-MOST_KEPT = 32
-
-#: The arithmetic that the cuts may take.
-CUT_WORK = 1e8
+from ..runtime.clock import checkpoint
+from .finish import cancelling_values, finished, in_scaled_units, judged
+from .incumbent import Incumbent
+from .local.race import race
+from .settings import SETTINGS
 
 
-def sparsest(scaled: Scaled, verdict: Verdict) -> Verdict:
-    """Return an answer that is as good and moves fewer entries, or else the same."""
+def sparsify(incumbent: Incumbent) -> None:
+    """Replace a solved answer by one that is as good and moves fewer entries, if one is found."""
+    scaled = incumbent.scaled
     problem = scaled.problem
-    if verdict.theta is None or problem.structure.named or (moved := np.count_nonzero(verdict.theta)) < 2:
-        return verdict
-    cancelling, limit = cancelling_values(problem), verdict.distance * (1 + 2 * EQUAL)
-    theta, cost = verdict.theta / scaled.gain, verdict.distance / scaled.gain
-    order = np.argsort(-abs(theta), kind="stable")
-    with suppress(np.linalg.LinAlgError):
-        cuts = order[abs(abs(cancelling[order]) - cost) <= SNAP * cost]
-        for index in cuts[: min(MOST_CUTS, 1 + int(CUT_WORK / 100 / problem.n**3))]:
-            if problem.clock.expired:
-                return verdict
-            if (cut := after_cut(scaled, cancelling * (np.arange(len(theta)) == index))).distance <= limit:
-                return cut
+    theta, s, v = in_scaled_units(scaled, incumbent.verdict)
+    cost = incumbent.cost
+    moved = np.count_nonzero(theta)
+    if moved < 2:
+        return
+    largest_first = np.argsort(-abs(theta), kind="stable")
+
+    cancelling = cancelling_values(problem)
+    cuts = largest_first[abs(abs(cancelling[largest_first]) - cost) <= SETTINGS.snap * cost]
+    affordable = 1 + int(SETTINGS.cut_work / problem.n**3)
+    for index in cuts[: min(SETTINGS.most_cuts, affordable)]:
+        checkpoint()
+        cut = np.zeros(len(theta))
+        cut[index] = cancelling[index]
+        if incumbent.simplify(_after_cut(scaled, cut)):
+            return
+
+    count = 1
+    while count < moved and count <= SETTINGS.most_kept_entries and problem.n < HUGE:
+        checkpoint()
+        kept = np.zeros(len(theta), bool)
+        kept[largest_first[:count]] = True
         # A part of the entries can only do as well if it has the norm of the whole.
-        for power in range(min(int(moved) - 1, MOST_KEPT).bit_length() * (problem.n < HUGE)):
-            kept = np.isin(np.arange(len(theta)), order[: 2**power])
-            if problem.clock.expired or problem.cost(theta * kept) < cost * (1 - SNAP):
-                continue
-            if (fewer := _within(scaled, verdict, kept)).distance <= limit:
-                return fewer
-    return verdict
+        has_the_norm = problem.cost(np.where(kept, theta, 0)) >= cost * (1 - SETTINGS.snap)
+        if has_the_norm and incumbent.simplify(_within(scaled, kept, theta, s, v[: problem.n], cost)):
+            return
+        count *= 2
 
 
 def without_surplus_outputs(scaled: Scaled, to_beat: float) -> Verdict:
     """Return the verdict on switching off the cheapest sensors until the plant is square, if that costs less."""
-    problem, (rows, columns) = scaled.problem, scaled.problem.S.shape
+    problem = scaled.problem
     structure = problem.structure
-    if structure.basis is not None or structure.is_rectangle or rows <= columns:
+    rows, columns = problem.S.shape
+    surplus = rows - columns
+    if structure.basis is not None or structure.is_rectangle or surplus <= 0:
         return NOTHING
-    cancelling, own = cancelling_values(problem), structure.E[:, np.nonzero(structure.pattern)[0]] != 0
-    left = abs(problem.S - structure.delta(cancelling)).max(1) > SNAP * abs(problem.S).max(1)
-    costs = np.where(left | (np.arange(rows) < problem.n), np.inf, length(own * cancelling))
+    cancelling = cancelling_values(problem)
+    X = structure.gauge.matrix(cancelling)
+    acts_on = structure.E[problem.n :] != 0  # for each output, the rows of X that reach it
+    outputs = problem.S[problem.n :]
+    remainder = outputs - structure.E[problem.n :] @ structure.matrix(cancelling) @ structure.G
+    can_be_off = abs(remainder).max(1) <= SETTINGS.snap * abs(outputs).max(1)
+    costs = np.sqrt(acts_on @ (X * X).sum(1))
+    cheapest_first = [output for output in costs.argsort(kind="stable") if can_be_off[output]]
+
     # The sensors that are left may give a square plant without a zero, so the next cheapest are tried too.
-    for chosen in islice(combinations(costs.argsort(kind="stable"), rows - columns), MOST_SETS):
-        theta = cancelling * own[list(chosen)].any(0)
-        hopeful = costs[list(chosen)].max() < np.inf and 0 < problem.cost(theta) < to_beat and not problem.clock.expired
-        if hopeful and (verdict := after_cut(scaled, theta)).status == "solved":
+    for chosen in islice(combinations(cheapest_first, surplus), SETTINGS.most_sensor_sets):
+        checkpoint()
+        changed_rows = acts_on[list(chosen)].any(0)
+        theta = structure.gauge.project(np.where(changed_rows[:, None], X, 0))
+        if 0 < problem.cost(theta) < to_beat:
+            verdict = _after_cut(scaled, theta)
+            if verdict.status == "solved":
+                return verdict
+    return NOTHING
+
+
+def _after_cut(scaled: Scaled, theta: Array) -> Verdict:
+    """Return the verdict on scaled parameters whose zero is not known yet."""
+    problem = scaled.problem
+    system = Equilibrated(problem.S - problem.structure.delta(theta), problem.n)
+    if system.structure.everywhere:
+        zeros = np.array([SETTINGS.ordinary_zero, 0.0])
+    else:
+        zeros = system.structure.zeros * system.unit
+        zeros = zeros[zeros.imag >= 0]
+    in_region = problem.region.nearest(zeros)
+    nearest_first = abs(in_region - zeros).argsort(kind="stable")
+    for s in in_region[nearest_first[: SETTINGS.most_zeros_after_cut]]:
+        verdict = judged(scaled, theta, complex(s), None)
+        if verdict.status == "solved":
             return verdict
     return NOTHING
 
 
-def after_cut(scaled: Scaled, theta: Array) -> Verdict:
-    """Return the verdict on scaled parameters whose zero is not known yet."""
+def _within(scaled: Scaled, kept: Array, theta: Array, s: complex, x: Array, cost: float) -> Verdict:
+    """Descend from an answer of this cost with only the `kept` parameters free."""
     problem = scaled.problem
-    system = Equilibrated(problem.S - problem.structure.delta(theta), problem.n)
-    zeros = np.array([-0.5, 0.0]) if system.structure.everywhere else system.structure.zeros * system.unit
-    moved = problem.region.nearest(zeros := zeros[zeros.imag >= 0])
-    verdict = NOTHING
-    for s in moved[abs(moved - zeros).argsort(kind="stable")[:MOST_ZEROS]]:
-        if (verdict := judged(scaled, theta, complex(s), None, None)).status == "solved":
-            break
-    return verdict
-
-
-def _within(scaled: Scaled, verdict: Verdict, kept: Array) -> Verdict:
-    """Descend from an answer with only these parameters free."""
-    assert verdict.theta is not None and verdict.vector is not None and verdict.zero is not None
-    problem, theta = scaled.problem, verdict.theta / scaled.gain
-    part, x = replace(problem, structure=problem.structure.subset(kept)), (verdict.vector / scaled.columns)[: problem.n]
-    found = race(part, theta[None, kept], np.array([verdict.zero / scaled.unit]), x[None] / abs(x).max())
-    if not found or found[0].cost * scaled.gain > verdict.distance * (1 + SNAP):
+    found = race(problem.subset(kept), theta[None, kept], np.array([s]), x[None] / abs(x).max())
+    if not found or found[0].cost > cost * (1 + SETTINGS.snap):
         return NOTHING
     whole = np.zeros(len(theta))
     whole[kept] = found[0].theta

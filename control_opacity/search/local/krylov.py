@@ -13,56 +13,76 @@ import numpy as np
 import scipy.linalg as sl
 
 from ..._typing import Array
-from ...linalg.stacks import TINY, length, pencil
+from ...linalg.stacks import TINY, length, pencil, svd
 from ...problem.problem import Problem
-from ..starts.first_order import OFF_POLE
+from ...runtime.clock import checkpoint
+from ..settings import SETTINGS
 from .race import Candidate
 
-#: A new direction is kept if this much of it lies outside the space.
-NEW_DIRECTION = 1e-10
 
-#: The projection is good when another point changes the minimum by this share. The error is far below the change.
-AGREEMENT = 1e-6
-
-MOST_POINTS = 5
-
-
-def suits(problem: Problem) -> bool:
-    """Tell whether a projection with a few points is much smaller than the plant."""
-    signals = sum(problem.S.shape) - 2 * problem.n + sum(problem.structure.pattern.shape)
-    return 16 * signals < problem.n
+def projection_pays(problem: Problem) -> bool:
+    """Tell whether a projection that matches a few points is much smaller than the plant."""
+    rows, columns = problem.S.shape
+    signals = (rows - problem.n) + (columns - problem.n) + sum(problem.structure.pattern.shape)
+    return problem.secret is None and SETTINGS.states_per_signal * signals < problem.n
 
 
 def projected_minimum(
-    problem: Problem, seed: complex, to_beat: float, solve: Callable[[Problem, Array], list[Candidate]]
+    problem: Problem, seed: complex, to_beat: float, search: Callable[[Problem, Array], list[Candidate]]
 ) -> list[Candidate]:
-    """Return the minimum that `solve` finds from a seed, unless it clearly cannot beat `to_beat`."""
-    S, n, structure = problem.S, problem.n, problem.structure
-    Q, previous = np.zeros((n, 0)), np.inf
-    for _ in range(MOST_POINTS):
-        Q = _extended(problem, Q, seed)
-        left, right = sl.block_diag(Q.T, np.eye(len(S) - n)), sl.block_diag(Q, np.eye(S.shape[1] - n))
-        small = replace(structure, E=left @ structure.E, G=structure.G @ right)
-        found = solve(replace(problem, S=left @ S @ right, n=Q.shape[1], structure=small), np.array([seed]))
+    """Return the minimum that `search` finds from a seed, unless it clearly cannot beat `to_beat`."""
+    Q = np.zeros((problem.n, 0))
+    previous_cost = np.inf
+    for _ in range(SETTINGS.krylov_points):
+        checkpoint()
+        Q = _extended_basis(problem, Q, seed)
+        found = search(_projected(problem, Q), np.array([seed]))
         if not found or found[0].cost > 2 * to_beat:
             break
         best = found[0]
-        if abs(best.cost - previous) <= AGREEMENT * best.cost or problem.clock.expired:
+        if abs(best.cost - previous_cost) <= SETTINGS.krylov_agreement * best.cost:
             return [best._replace(x=Q @ best.x)]
-        seed, previous = best.s, best.cost
+        seed = best.s
+        previous_cost = best.cost
     return []
 
 
-def _extended(problem: Problem, Q: Array, s: complex) -> Array:
-    """Add to an orthonormal basis what the inputs drive at s, and what the outputs see."""
-    S, n, structure = problem.S, problem.n, problem.structure
-    shift = np.array(s if s.imag else s.real) + OFF_POLE * (1 + abs(s))
+def _projected(problem: Problem, Q: Array) -> Problem:
+    """Return the Galerkin projection of a problem onto the states spanned by the orthonormal columns of Q."""
+    rows, columns = problem.S.shape
+    left = sl.block_diag(Q.T, np.eye(rows - problem.n))
+    right = sl.block_diag(Q, np.eye(columns - problem.n))
+    structure = replace(problem.structure, E=left @ problem.structure.E, G=problem.structure.G @ right)
+    return replace(problem, S=left @ problem.S @ right, n=Q.shape[1], structure=structure)
+
+
+def _extended_basis(problem: Problem, Q: Array, s: complex) -> Array:
+    """Add to an orthonormal basis the states that u and w drive at s, and those that y and z see."""
+    S = problem.S
+    n = problem.n
+    shift = np.array(s if s.imag else s.real) + SETTINGS.off_pole * (1 + abs(s))
     factors = sl.lu_factor(pencil(S[:n, :n], n, shift), check_finite=False)
-    for trans, block in enumerate((np.hstack([S[:n, n:], structure.E[:n]]), np.vstack([S[n:], structure.G])[:, :n].T)):
-        block = sl.lu_solve(factors, block, trans, check_finite=False)
-        block = np.hstack([block.real, block.imag]) / (np.tile(length(block.T), 2) + TINY)
-        for _ in range(2):
-            U, sigma, _ = np.linalg.svd(block - Q @ (Q.T @ block), full_matrices=False)
-            block = U[:, sigma > NEW_DIRECTION]
-        Q = np.hstack([Q, block])
+    inputs = np.hstack([S[:n, n:], problem.structure.E[:n]])
+    outputs = np.vstack([S[n:, :n], problem.structure.G[:, :n]])
+    driven = sl.lu_solve(factors, inputs, check_finite=False)
+    seen = sl.lu_solve(factors, outputs.T, trans=1, check_finite=False)
+    for block in (driven, seen):
+        Q = np.hstack([Q, new_directions(Q, real_parts(block))])
     return Q
+
+
+def real_parts(vectors: Array) -> Array:
+    """Return the real and the imaginary parts of some columns, each column having been brought to unit length."""
+    vectors = vectors / (length(vectors.T) + TINY)
+    if np.iscomplexobj(vectors):
+        return np.hstack([vectors.real, vectors.imag])
+    return vectors
+
+
+def new_directions(Q: Array, vectors: Array) -> Array:
+    """Return orthonormal columns for what some vectors of length at most 1 add to the orthonormal basis Q."""
+    for _ in range(2):  # the second pass restores the orthogonality that the first loses on a faint direction
+        if vectors.shape[1]:
+            U, sigma, _ = svd(vectors - Q @ (Q.conj().T @ vectors), False)
+            vectors = U[:, sigma > SETTINGS.new_direction]
+    return vectors

@@ -1,12 +1,7 @@
-"""The equations of a rank drop, and Newton's method onto their solutions.
+"""The constraints of the local solver, and Gauss-Newton steps onto them.
 
-Border the perturbed pencil L with guesses U of its left null space and x0 of the state direction:
-
-    [L      U] [v]   [0]
-    [x0' 0  0] [c] = [1].
-
-Then L has a kernel vector with a state part exactly where the m - p + 1 numbers c vanish, and the
-inverse of this one matrix holds their first and second derivatives.
+The unknowns are ``(theta, Re s, Im s)``. The constraints are the rank drop of `bordered`, and those inequalities
+that are active: edges of the region, and the share of a secret. Every array is a stack of iterates.
 """
 
 from __future__ import annotations
@@ -17,25 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
-from ...linalg.stacks import EPS, TINY, Stack, adjoint, length, pencil, take, times
+from ...linalg.stacks import EPS, TINY, Stack, independent_columns, length, pencil, take, times
 from ...problem.problem import Problem
-
-#: An equation depends on the others if its singular value is below this multiple of the equations' rounding error,
-#: taken within these limits. In a stiff plant a faint equation can be known to many digits.
-DEPENDENT, DEPENDENT_RANGE = 300, (1e-14, 1e-11)
-
-#: U is kept while the squared tangents of its angles with the left null space add up to less than this.
-TILTED = 0.1
-
-#: A first step this short is taken to gain a digit, and to leave the tangents as they are.
-SHORT = 5e-3
-
-#: A held share exceeds the one asked for by about this much, so that rounding does not take it below.
-SHARE_MARGIN = 1e-11
+from ...runtime.clock import checkpoint
+from ..settings import SETTINGS
+from .bordered import Bordered, Borders
 
 
-class Points(NamedTuple):
-    """A stack of iterates.
+class Iterates(NamedTuple):
+    """The points that the local solver has reached.
 
     Attributes
     ----------
@@ -43,32 +28,65 @@ class Points(NamedTuple):
         The parameters and the zero.
     movable : ndarray
         Whether the real and the imaginary part of s may change.
-    held : ndarray
-        The boundaries of the region on which s is held, and then whether the share of a secret is.
-    x0, U : ndarray
-        The borders. They are real if all the zeros are.
+    active : ndarray
+        For each boundary of the region, and then for the share of a secret, whether it is held as an equation.
+    U, V : ndarray
+        The `Borders`. They are real if all the zeros are.
     """
 
     theta: Array
     s: Array
     movable: Array
-    held: Array
-    x0: Array
+    active: Array
     U: Array
+    V: Array
+
+    @classmethod
+    def at(cls, problem: Problem, theta: Array, s: Array, x: Array) -> Iterates:
+        """Return iterates with these parameters, zeros and rough state directions. A real zero will stay real."""
+        is_real = s.imag == 0
+        movable = np.zeros((len(s), 2), bool)
+        if problem.region.point is None:
+            movable[:, 0] = True
+            movable[:, 1] = ~is_real
+        x = x.real if is_real.all() else np.where(is_real[:, None], x.real, x).astype(complex)
+        inequalities = len(problem.region.boundaries)
+        if problem.secret is not None:
+            inequalities += 1
+        active = np.zeros((len(s), inequalities), bool)
+        rough = cls(theta, s + 0j, movable, active, *Borders.about(problem, x))
+        bordered = Bordered.of(problem, _pencils(problem, rough), Borders(rough.U, rough.V))
+        return confine(problem, _rebordered(rough, bordered))
+
+    @property
+    def x(self) -> Array:
+        """The state directions, of unit length."""
+        return self.V[:, -1].conj()
+
+    @property
+    def is_complex(self) -> Array:
+        """Whether each zero may move off the real axis."""
+        return self.movable[:, 1]
+
+    def advanced(self, step: Array) -> Iterates:
+        """Return the iterates after a step in the unknowns."""
+        theta = self.theta + step[:, :-2]
+        s = self.s + step[:, -2] + 1j * step[:, -1]
+        return Iterates(theta, s, self.movable, self.active, self.U, self.V)
 
 
 class Tangents(NamedTuple):
-    """The linearisation of the equations, in the variables ``(theta, Re s, Im s) / units``.
+    """The linearisation of the constraints, in the unknowns divided by their `units`.
 
     Attributes
     ----------
     inverse : ndarray
-        Of the bordered pencil.
+        The inverse of the bordered pencil.
     units : ndarray
-        The natural size of each variable.
+        The natural size of each unknown.
     normals : ndarray
-        Rows that span the equations' gradients, each of length 1 or 0.
-    weights : ndarray
+        Rows that span the gradients of the equations, each of length 1 or 0.
+    combinations : ndarray
         The combinations of the equations whose gradients those rows are.
     error : ndarray
         An estimate of the relative distance from the iterate to a solution.
@@ -79,180 +97,242 @@ class Tangents(NamedTuple):
     inverse: Array
     units: Array
     normals: Array
-    weights: Array
+    combinations: Array
     error: Array
     noise: Array
+
+    def are_feasible(self, tolerance: Array | float) -> Array:
+        """Tell which iterates satisfy the constraints, where rounding lets that be told."""
+        return (self.error <= tolerance + self.noise) & (self.noise < SETTINGS.noisy)
+
+
+class _Equations(NamedTuple):
+    """Real equations, with their derivatives, their rounding errors and the factors that make them of order one."""
+
+    values: Array
+    slopes: Array
+    rounding: Array
+    scale: Array
+
+
+def without_dead_inputs(problem: Problem) -> Problem:
+    """Return a wide problem without a secret as a square one, and any other as it is.
+
+    Such a plant has dead inputs, or it would be opaque. One live input more than its outputs is enough to make it so.
+    """
+    rows, columns = problem.S.shape
+    if columns <= rows or problem.secret is not None:
+        return problem
+    n = problem.n
+    inputs, _ = independent_columns(problem.S[:, n:])
+    kept = np.concatenate([np.arange(n), n + inputs])[: rows + 1]
+    zero_row = ((0, 1), (0, 0))
+    structure = replace(problem.structure, E=np.pad(problem.structure.E, zero_row), G=problem.structure.G[:, kept])
+    return replace(problem, S=np.pad(problem.S[:, kept], zero_row), structure=structure)
 
 
 def choose(condition: Array, this: Stack, that: Stack) -> Stack:
     """Take each member from `this` if its condition holds, and else from `that`."""
     if condition.all():
         return this
-    parts = zip(this, that, strict=True)
-    return type(this)(*(np.where(condition.reshape((-1,) + (1,) * (a.ndim - 1)), a, b) for a, b in parts))
+    parts = []
+    for first, second in zip(this, that, strict=True):
+        shape = (-1,) + (1,) * (first.ndim - 1)
+        parts.append(np.where(condition.reshape(shape), first, second))
+    return type(this)(*parts)
 
 
-def points_at(problem: Problem, theta: Array, s: Array, x: Array) -> Points:
-    """Return iterates with these parameters, zeros and rough state directions."""
-    rows, columns = problem.S.shape
-    real = s.imag == 0
-    movable = np.column_stack([np.ones(len(s), bool), ~real]) & (problem.region.point is None)
-    x = x.real if real.all() else np.where(real[:, None], x.real, x).astype(complex)
-    border = np.random.default_rng(0).normal(size=(rows, rows - columns + 1))
-    U = np.broadcast_to(border.astype(x.dtype), (len(s), *border.shape))
-    held = np.zeros((len(s), len(problem.region.boundaries) + bool(problem.secret)), bool)
-    points = Points(theta, s + 0j, movable, held, x, U)
-    return confine(problem, _rebordered(problem, points, _bordered(problem, points)[1]))
-
-
-def confine(problem: Problem, points: Points) -> Points:
-    """Move the zeros that have left the region onto its edge and hold them there, and hold a share that falls short."""
-    region, s, count = problem.region, points.s, len(problem.region.boundaries)
+def confine(problem: Problem, iterates: Iterates) -> Iterates:
+    """Activate the inequalities that are violated, and move the zeros that have left the region onto its edge."""
+    region = problem.region
+    edges = len(region.boundaries)
     if problem.secret is not None:
-        short = problem.secret.share_of(points.x0) < problem.secret.share
-        points = points._replace(held=np.column_stack([points.held[:, :count], points.held[:, count] | short]))
-    if not count:
-        return points
-    outside = _excess(problem, s) > 0
-    if (outside & ~points.held[:, :count]).any():
-        axis = replace(region, real=True)
-        moved = np.where(points.movable[:, 1], region.nearest(s), axis.nearest(s))
-        left, held = np.asarray(outside.any(1)), points.held.copy()
-        held[left, :count] = (_excess(problem, moved) > -1e-9 * abs(moved[:, None]) - TINY)[left]
-        return points._replace(s=np.where(left, moved, s), held=held)
-    return points
+        active = iterates.active.copy()
+        active[:, -1] |= problem.secret.share_of(iterates.x) < problem.secret.share
+        iterates = iterates._replace(active=active)
+    if edges == 0:
+        return iterates
+    crossed = _excess(problem, iterates.s) > 0
+    if not (crossed & ~iterates.active[:, :edges]).any():
+        return iterates
 
-
-def share_slope(problem: Problem, inverse: Array) -> tuple[Array, Array]:
-    """Return the squared share's shortfall, and the row y for which a fall D of the pencil adds ``Re y D v``."""
-    assert problem.secret is not None
-    x, (outside, inside) = inverse[:, : problem.n, -1], problem.secret.sides
-    pull = ((x @ outside.T) @ outside - (x @ inside.T) @ inside).conj() / problem.secret.length(x)[:, None] ** 2
-    return (pull * x).sum(1).real + SHARE_MARGIN, 2 * (pull[:, None] @ inverse[:, : problem.n, :-1])[:, 0]
-
-
-def _excess(problem: Problem, s: Array) -> Array:
-    return np.array([boundary.excess(s) for boundary in problem.region.boundaries]).T
+    real_axis = replace(region, real=True)
+    nearest = np.where(iterates.is_complex, region.nearest(iterates.s), real_axis.nearest(iterates.s))
+    on_edge = _excess(problem, nearest) > -1e-9 * abs(nearest[:, None]) - TINY
+    has_left = np.asarray(crossed.any(1))
+    active = iterates.active.copy()
+    active[has_left, :edges] = on_edge[has_left]
+    return iterates._replace(s=np.where(has_left, nearest, iterates.s), active=active)
 
 
 def restore(
-    problem: Problem, points: Points, steps: int, tolerance: Array, free: Array | bool = True
-) -> tuple[Points, Tangents]:
+    problem: Problem, iterates: Iterates, steps: int, tolerance: Array, free: Array | bool = True
+) -> tuple[Iterates, Tangents]:
     """Take at most `steps` Gauss-Newton steps, until the errors are below `tolerance`.
 
     Only the parameters marked `free` move.
     """
-    points, tangents, size = _correct(problem, points, None, free)
+    iterates, tangents, size = _gauss_newton_step(problem, iterates, None, free)
     for step in range(1, steps):
-        unfinished = ~(tangents.error <= tolerance + tangents.noise) | (step == 1) & (size > SHORT)
-        if not unfinished.any() or (step > 1 and problem.clock.expired):
+        unfinished = ~(tangents.error <= tolerance + tangents.noise)
+        if step == 1:  # after a long first step, the tangents are out of date
+            unfinished |= size > SETTINGS.short_step
+        if not unfinished.any():
             break
+        if step > 1:
+            checkpoint()
         if step == 1 or unfinished.all():
-            points, tangents, size = _correct(problem, points, size, free)
+            iterates, tangents, size = _gauss_newton_step(problem, iterates, size, free)
         else:
             where = np.flatnonzero(unfinished)
-            moved, linearised, size[where] = _correct(problem, take(points, where), size[where], free)
-            points, tangents = _put(points, where, moved), _put(tangents, where, linearised)
-    return points, tangents
+            moved, linearised, size[where] = _gauss_newton_step(problem, take(iterates, where), size[where], free)
+            iterates = _with_members(iterates, where, moved)
+            tangents = _with_members(tangents, where, linearised)
+    return iterates, tangents
 
 
-def _correct(
-    problem: Problem, points: Points, previous: Array | None, free: Array | bool
-) -> tuple[Points, Tangents, Array]:
-    """Take one step, and return its size too."""
-    tangents, correction = _linearise(problem, points, free)
+def _gauss_newton_step(
+    problem: Problem, iterates: Iterates, previous_size: Array | None, free: Array | bool
+) -> tuple[Iterates, Tangents, Array]:
+    """Return the next iterates, the tangents before the step with the error after it, and the size of the step."""
+    L = _pencils(problem, iterates)
+    bordered = Bordered.of(problem, L, Borders(iterates.U, iterates.V))
+    tangents, correction = _linearise(bordered, L, iterates, free)
     size = length(correction)
-    moved = advance(points, correction / np.maximum(2 * size, 1)[:, None] * tangents.units)
-    points = confine(problem, _rebordered(problem, moved, tangents.inverse))
+    damping = np.maximum(2 * size, 1)
+    moved = iterates.advanced(correction / damping[:, None] * tangents.units)
+    confined = confine(problem, _rebordered(moved, bordered))
+
     # Newton's next step would be `size` times the square of the last contraction, but a long step can flatter that.
-    contraction = 0.1 if previous is None else np.clip(size, (size / (np.maximum(previous, size) + TINY)) ** 2, 1)
-    error = tangents.error + size * contraction
-    if points.s is not moved.s:
-        error += abs(points.s - moved.s) / (tangents.units[:, -2] + TINY)
-    if problem.secret is not None:  # a share that has just been held is still to be restored
-        error += np.where(points.held[:, -1] & ~moved.held[:, -1], 1, 0)
-    return points, Tangents(*tangents[:4], error, tangents.noise), size
+    if previous_size is None:
+        error = tangents.error + 0.1 * size
+    else:
+        contraction = size / (np.maximum(previous_size, size) + TINY)
+        error = tangents.error + size * np.clip(size, contraction**2, 1)
+    if confined.s is not moved.s:
+        error += abs(confined.s - moved.s) / (tangents.units[:, -2] + TINY)
+    if problem.secret is not None:
+        # A share that has just become active is still to be restored. One that falls short is not trusted to follow
+        # its tangent, since the kernel vector can be far more sensitive than the zero.
+        error += np.where(confined.active[:, -1] & ~moved.active[:, -1], 1, 0)
+        error += np.maximum(1 - problem.secret.share_of(confined.x) / problem.secret.share, 0)
+    return confined, tangents._replace(error=error), size
 
 
-def _put(batch: Stack, where: Array, members: Stack) -> Stack:
-    parts = [part.copy() for part in batch]
+def _with_members(stack: Stack, where: Array, members: Stack) -> Stack:
+    """Return a copy of a stack in which some members are replaced."""
+    parts = [part.copy() for part in stack]
     for part, new in zip(parts, members):
         part[where] = new
-    return type(batch)(*parts)
+    return type(stack)(*parts)
 
 
-def advance(points: Points, step: Array) -> Points:
-    """Add a step in ``(theta, Re s, Im s)``."""
-    return Points(points.theta + step[:, :-2], points.s + step[:, -2] + 1j * step[:, -1], *points[2:])
+def _pencils(problem: Problem, iterates: Iterates) -> Array:
+    s = iterates.s if np.iscomplexobj(iterates.U) else iterates.s.real
+    return pencil(problem.S - problem.structure.delta(iterates.theta), problem.n, s)
 
 
-def _bordered(problem: Problem, points: Points) -> tuple[Array, Array]:
-    """Return the perturbed pencils, and the inverses of the bordered ones."""
-    n, (rows, columns) = problem.n, problem.S.shape
-    s = points.s if np.iscomplexobj(points.U) else points.s.real
-    L = pencil(problem.S - problem.structure.delta(points.theta), n, s)
-    B = np.zeros((len(s), rows + 1, rows + 1), L.dtype)
-    B[:, :rows, :columns], B[:, :rows, columns:], B[:, rows, :n] = L, points.U, points.x0.conj()
-    try:
-        inverse = np.linalg.inv(B)
-    except np.linalg.LinAlgError:  # a kernel of several dimensions: any vector in it will do
-        inverse = np.linalg.inv(B + EPS * (1 + abs(B)) * np.random.default_rng(0).normal(size=B.shape[1:]))
-    return L, np.where(abs(inverse) < 1e60, inverse, 0)
+def _rebordered(iterates: Iterates, bordered: Bordered) -> Iterates:
+    return Iterates(iterates.theta, iterates.s, iterates.movable, iterates.active, *bordered.improved(iterates.U))
 
 
-def _rebordered(problem: Problem, points: Points, inverse: Array) -> Points:
-    """Improve the borders by one step of inverse iteration."""
-    x, Y = inverse[:, : problem.n, -1], inverse[:, problem.S.shape[1] :, :-1]
-    U = points.U if length(Y, (1, 2)).max(initial=0) ** 2 < Y.shape[1] + TILTED else np.linalg.qr(adjoint(Y))[0]
-    return Points(*points[:4], x / (length(x)[:, None] + TINY), U)
+def _excess(problem: Problem, s: Array) -> Array:
+    """Return how far each zero lies beyond each boundary of the region."""
+    return np.array([boundary.excess(s) for boundary in problem.region.boundaries]).T
 
 
-def _linearise(problem: Problem, points: Points, free: Array | bool) -> tuple[Tangents, Array]:
-    """Return the tangents, whose error is what no step can mend, and the least correction."""
-    n, columns, structure = problem.n, problem.S.shape[1], problem.structure
-    L, inverse = _bordered(problem, points)
-    v, c, Y = inverse[:, :columns, -1], inverse[:, columns:, -1], inverse[:, columns:, :-1]
-    by_theta = structure.slopes(Y, v) * free
-    by_s = times(Y[..., :n], v[:, :n])
+def _linearise(bordered: Bordered, L: Array, iterates: Iterates, free: Array | bool) -> tuple[Tangents, Array]:
+    """Return the tangents, whose error is what no step can mend, and the shortest step onto the constraints."""
+    equations, units = _constraints(bordered, L, iterates, free)
+    jacobian = equations.scale[..., None] * equations.slopes * units[:, None]
+    jacobian[~np.isfinite(jacobian)] = 0
+    left, sigma, normals = np.linalg.svd(jacobian, full_matrices=False)
 
-    # The unit of s is about as far as a perturbation of this size can move it.
-    unit = length(points.theta) + TINY
-    effect = np.maximum(unit * length(by_theta, (1, 2)), length(c)) + TINY
-    s_unit = np.minimum(3 * effect / (length(by_s) + TINY), 1 + abs(points.s))
-    units = np.concatenate([unit[:, None].repeat(structure.size, 1), s_unit[:, None] * points.movable], 1)
+    blur = length(equations.scale * equations.rounding)
+    lowest, highest = SETTINGS.dependent_range
+    least_sigma = np.minimum(np.maximum(SETTINGS.dependent * blur, lowest), highest)[:, None]
+    independent = (sigma > least_sigma)[..., None]
+    left = np.where(independent, left.swapaxes(1, 2), 0)
+    normals = np.where(independent, normals, 0)
+    combinations = left * equations.scale[:, None] / np.maximum(sigma, least_sigma)[..., None]
 
-    # The real equations are the real parts, the imaginary parts if there are any, and the edges that hold s.
-    count, k = c.shape
-    first = 2 * k if c.dtype == complex else k
-    edges = slice(first, first + len(problem.region.boundaries))
-    J = np.zeros((count, edges.start + points.held.shape[1], structure.size + 3))
-    parts = np.concatenate([c[..., None], by_theta, by_s[..., None], 1j * by_s[..., None]], -1)
-    rounding, scale = np.zeros((2, *J.shape[:2]))
-    J[:, :k], scale[:, : edges.start] = parts.real, 1 / effect[:, None]
-    rounding[:, :k] = 4 * EPS * times(abs(Y), times(abs(L), abs(v)) + abs(v) @ abs(problem.S).T)
-    if edges.start > k:
-        J[:, k : 2 * k], rounding[:, k : 2 * k] = parts.imag, rounding[:, :k]
-    c, J = J[..., 0], J[..., 1:]
-    if (held := points.held[:, : edges.stop - first]).any():
-        normal = np.array([boundary.normal(points.s) for boundary in problem.region.boundaries]).T
-        J[:, edges, -2], J[:, edges, -1], c[:, edges] = normal.real, normal.imag, _excess(problem, points.s)
-        rounding[:, edges] = 4 * EPS * abs(normal * points.s[:, None])
-        scale[:, edges] = held / (abs(normal) * s_unit[:, None] + TINY)
+    values = equations.scale * equations.values
+    unmended = length(values - times(left.swapaxes(1, 2), times(left, values)))
+    noise = length(times(abs(combinations), equations.rounding)) + blur
+    correction = -times(normals.swapaxes(1, 2), times(combinations, equations.values))
+    return Tangents(bordered.inverse, units, normals, combinations, unmended, noise), correction
+
+
+def _constraints(bordered: Bordered, L: Array, iterates: Iterates, free: Array | bool) -> tuple[_Equations, Array]:
+    """Return the rank drop, the edges and the share, in this order; and the units of the unknowns."""
+    problem = bordered.problem
+    slopes = _slopes(bordered, bordered.Y, free)
+    units, effect = _units(iterates, bordered.c, slopes)
+    blocks = [_rank_drop(bordered, L, slopes, effect)]
+    if problem.region.boundaries:
+        blocks.append(_edges(problem, iterates, units))
     if problem.secret is not None:
-        c[:, -1], y = share_slope(problem, inverse)
-        slope = (y[:, :n] * v[:, :n]).sum(1)
-        J[:, -1] = np.column_stack([structure.slopes(y[:, None], v)[:, 0] * free, slope, 1j * slope]).real
-        rounding[:, -1], scale[:, -1] = 4 * EPS, points.held[:, -1] / (length(J[:, -1] * units) + abs(c[:, -1]) + TINY)
+        shortfall, Y = bordered.share_equation()
+        shortfall = shortfall[:, None] + SETTINGS.share_margin
+        slopes = _slopes(bordered, Y, free)
+        if bordered.c.size == 0:  # a wide plant has no other equation
+            units, _ = _units(iterates, shortfall, slopes)
+        blocks.append(_share(iterates, shortfall, slopes.real, units))
+    if len(blocks) == 1:
+        return blocks[0], units
+    return _Equations(*(np.concatenate(parts, axis=1) for parts in zip(*blocks))), units
 
-    left, sigma, normals = np.linalg.svd(scale[..., None] * J * units[:, None], full_matrices=False)
-    blur = length(scale * rounding)
-    least = np.minimum(np.maximum(DEPENDENT * blur, DEPENDENT_RANGE[0]), DEPENDENT_RANGE[1])[:, None]
-    independent = sigma > least
-    left = left.swapaxes(1, 2) * independent[..., None]
-    weights = left * scale[:, None] / np.maximum(sigma, least)[..., None]
-    c_scaled = scale * c
-    unmended = length(c_scaled - times(left.swapaxes(1, 2), times(left, c_scaled)))
-    noise = length(times(abs(weights), rounding)) + blur
-    normals = normals * independent[..., None]
-    correction = -times(normals.swapaxes(1, 2), times(weights, c))
-    return Tangents(inverse, units, normals, weights, unmended, noise), correction
+
+def _slopes(bordered: Bordered, Y: Array, free: Array | bool) -> Array:
+    by_theta = bordered.problem.structure.slopes(Y, bordered.v)
+    if free is not True:
+        by_theta = np.where(free, by_theta, 0)
+    return bordered.slopes(Y, by_theta)
+
+
+def _units(iterates: Iterates, values: Array, slopes: Array) -> tuple[Array, Array]:
+    """Return the natural sizes of the unknowns, and how far a change of theta of that size moves some equations.
+
+    The unit of s is about as far as a perturbation of the present size can move it.
+    """
+    theta_unit = length(iterates.theta) + TINY
+    effect = np.maximum(theta_unit * length(slopes[..., :-2], (1, 2)), length(values)) + TINY
+    s_unit = np.minimum(3 * effect / (length(slopes[..., -2]) + TINY), 1 + abs(iterates.s))
+    units = np.empty((len(effect), slopes.shape[-1]))
+    units[:, :-2] = theta_unit[:, None]
+    units[:, -2:] = np.where(iterates.movable, s_unit[:, None], 0)
+    return units, effect
+
+
+def _rank_drop(bordered: Bordered, L: Array, slopes: Array, effect: Array) -> _Equations:
+    size = abs(bordered.v)
+    terms = times(abs(L), size) + size @ abs(bordered.problem.S).T
+    rounding = 4 * EPS * times(abs(bordered.Y), terms)
+    if bordered.is_complex:
+        rounding = np.concatenate([rounding, rounding], axis=1)
+    scale = np.empty(rounding.shape)
+    scale[:] = 1 / effect[:, None]
+    return _Equations(bordered.real_equations(bordered.c), bordered.real_equations(slopes), rounding, scale)
+
+
+def _edges(problem: Problem, iterates: Iterates, units: Array) -> _Equations:
+    """Return an equation for each boundary of the region. One that is not active has the scale 0."""
+    boundaries = problem.region.boundaries
+    active = iterates.active[:, : len(boundaries)]
+    slopes = np.zeros((*active.shape, units.shape[1]))
+    if not active.any():
+        zeros = slopes[..., 0]
+        return _Equations(zeros, slopes, zeros, zeros)
+    normal = np.array([boundary.normal(iterates.s) for boundary in boundaries]).T
+    slopes[..., -2] = normal.real
+    slopes[..., -1] = normal.imag
+    rounding = 4 * EPS * abs(normal * iterates.s[:, None])
+    scale = np.where(active, 1 / (abs(normal) * units[:, -2:-1] + TINY), 0)
+    return _Equations(_excess(problem, iterates.s), slopes, rounding, scale)
+
+
+def _share(iterates: Iterates, shortfall: Array, slopes: Array, units: Array) -> _Equations:
+    """Return the equation of the secret's share. Where it is not active, it has the scale 0."""
+    effect = length(slopes * units[:, None]) + abs(shortfall) + TINY
+    scale = np.where(iterates.active[:, -1:], 1 / effect, 0)
+    return _Equations(shortfall, slopes, np.full(shortfall.shape, 4 * EPS), scale)

@@ -9,19 +9,15 @@ import numpy as np
 from ..._typing import Array
 from ...linalg.stacks import EPS, TINY, adjoint, length, times
 from ...problem.problem import Problem
-from .barrier import Barrier, EntryBarrier
-from .directions import Entries, Span, all_directions, is_small, leading_directions
-from .manifold import Points, Tangents, share_slope
-
-#: The barrier weight shrinks by at most this factor in one step.
-SHRINK = 1e-3
-
-#: Nor does it fall below this share of the gain that is left.
-PACE = 0.15
+from ..settings import SETTINGS
+from .barrier import EntryBarrier, SpectralBarrier
+from .bordered import Bordered
+from .directions import Entries, Span, all_directions, leading_directions, takes_full_steps
+from .manifold import Iterates, Tangents
 
 
 class Step(NamedTuple):
-    """A step in the units of the tangents, and what the model expects of it.
+    """A step in the units of the tangents, and what the quadratic model expects of it.
 
     Attributes
     ----------
@@ -34,7 +30,7 @@ class Step(NamedTuple):
     mu, Z : ndarray
         The barrier weight and the dual matrix that the step leads to.
     released : ndarray
-        The boundaries that hold the zero back from the inside.
+        The active inequalities whose multipliers are negative.
     residual : ndarray
         The direction of the gradient along the constraints, in theta.
     """
@@ -49,95 +45,123 @@ class Step(NamedTuple):
 
 
 def newton_step(
-    problem: Problem, points: Points, tangents: Tangents, mu: Array, Z: Array, radius: Array, history: Array
+    problem: Problem, iterates: Iterates, tangents: Tangents, mu: Array, Z: Array, radius: Array, history: Array
 ) -> Step:
-    """Minimise a quadratic model of the norm, with the curvature of the constraints, along their tangent."""
-    structure, normals, kinked = problem.structure.gauge, tangents.normals, problem.norm != "fro"
-    theta = points.theta / tangents.units[:, :1]
-    X = structure.matrix(theta)
-    barrier = EntryBarrier.at(X, Z, mu, structure.pattern) if problem.norm == "max" else Barrier.at(X, Z, mu)
+    """Minimise a quadratic model of the norm, with the curvature of the constraints, along their tangent.
+
+    `mu` and `Z` are the barrier's weight and dual matrix, and `history` holds the latest steps and residuals.
+    """
+    gauge = problem.structure.gauge
+    is_smooth = problem.norm == "fro"
+    theta = iterates.theta / tangents.units[:, :1]
+    X = gauge.matrix(theta)
+    barrier = EntryBarrier.at(X, Z, mu, gauge.pattern) if problem.norm == "max" else SpectralBarrier.at(X, Z, mu)
     stretch = barrier.stretch[:, None, None]
-    slopes = np.zeros((len(mu), 3, structure.size + 2))
-    slopes[..., :-2] = stretch * structure.project(barrier.slopes(mu)) if kinked else 2 * theta[:, None]
+
+    # The gradients of the Lagrangian, of the barrier, and for a step toward mu = 0.
+    slopes = np.zeros((len(mu), 3, gauge.size + 2))
+    slopes[..., :-2] = 2 * theta[:, None] if is_smooth else stretch * gauge.project(barrier.slopes(mu))
+    normals = tangents.normals
     normal_part = times(normals, slopes[:, 0])
-    multipliers = -times(adjoint(tangents.weights), normal_part)
+    multipliers = -times(adjoint(tangents.combinations), normal_part)
     residual = (slopes[:, 0] - times(adjoint(normals), normal_part))[:, :-2]
 
-    if is_small(structure):
-        directions = all_directions(structure)
+    if takes_full_steps(gauge):
+        directions = all_directions(gauge)
     else:
         others = np.concatenate([theta[:, None], slopes[..., :-2], normals[..., :-2], history], 1)
-        pushes = structure.matrix(
-            np.concatenate([residual[:, None], others], 1) if problem.norm == "max" else residual[:, None]
-        )
-        directions = leading_directions(structure, barrier.stiff(pushes), others)
-        slopes, normals = (np.dstack([directions.restrict(M[..., :-2]), M[..., -2:]]) for M in (slopes, normals))
+        pushes = np.concatenate([residual[:, None], others], 1) if problem.norm == "max" else residual[:, None]
+        directions = leading_directions(gauge, barrier.stiff_directions(gauge.matrix(pushes)), others)
+        slopes = np.dstack([directions.restrict(slopes[..., :-2]), slopes[..., -2:]])
+        normals = np.dstack([directions.restrict(normals[..., :-2]), normals[..., -2:]])
 
-    H = _constraint_hessian(problem, tangents, directions, multipliers)
-    if kinked:
-        curvature, weight = barrier.hessian(directions)
-        pull = slopes[:, 2:, :-2]
-        H[:, :-2, :-2] += stretch**2 * curvature - weight[:, None, None] * adjoint(pull) * pull
-    else:
+    H = _constraint_hessian(Bordered(problem, tangents.inverse), tangents.units, directions, multipliers)
+    if is_smooth:
         H[:, :-2, :-2] += 2 * np.eye(H.shape[-1] - 2)
+    else:
+        curvature, relief = barrier.hessian(directions)
+        predictor = slopes[:, 2:, :-2]
+        H[:, :-2, :-2] += stretch**2 * curvature - relief[:, None, None] * adjoint(predictor) * predictor
 
-    across = adjoint(normals) @ normals
-    along = np.eye(H.shape[-1]) - across
-    values, axes = np.linalg.eigh(along @ H @ along + across)
-    values = np.maximum(abs(values), np.maximum(4 * EPS * abs(values).max(1), 1e-3 * mu)[:, None])
-    axes = along @ axes
-    slope, pull = (slopes[:, 1:] @ axes).swapaxes(0, 1)
-    gain = (slope * slope / np.maximum(values, abs(slope))).sum(1) / 2
-    shrink = np.clip(PACE * gain / mu, np.clip(np.sqrt(mu), SHRINK, 0.1), 1)
-    slope = pull + shrink[:, None] * (slope - pull)
-    components = -slope / np.maximum(values, abs(slope) / radius[:, None])
-    move = times(axes, components)
+    move, size, gain, shrink = _trust_region_step(H, normals, slopes, mu, radius)
     move = np.concatenate([directions.extend(move[:, None, :-2])[:, 0], move[:, -2:]], 1)
-    size = abs(components).max(1)
-    if kinked:
-        Z, share = barrier.follow(stretch * structure.matrix(move[:, :-2]), mu, shrink * mu)
-        move, size, shrink = move * share[:, None], size * share, 1 - share * (1 - shrink)
-    released = multipliers[:, multipliers.shape[1] - points.held.shape[1] :] < 0
+    if not is_smooth:
+        Z, share = barrier.dual_step(stretch * gauge.matrix(move[:, :-2]), mu, shrink * mu)
+        move = move * share[:, None]
+        size = size * share
+        shrink = 1 - share * (1 - shrink)
+    first_inequality = multipliers.shape[1] - iterates.active.shape[1]
+    released = multipliers[:, first_inequality:] < 0
     return Step(move, size, gain, shrink * mu, Z, released, residual / (length(residual)[:, None] + TINY))
 
 
-def _constraint_hessian(problem: Problem, tangents: Tangents, directions: Entries | Span, multipliers: Array) -> Array:
+def _trust_region_step(
+    H: Array, normals: Array, slopes: Array, mu: Array, radius: Array
+) -> tuple[Array, Array, Array, Array]:
+    """Return a step along the constraints, its size, the gain that is left, and the factor by which mu shrinks.
+
+    Negative curvature counts by its modulus, and each component along an axis of the Hessian is cut to the radius.
+    """
+    across = adjoint(normals) @ normals
+    along = np.eye(H.shape[-1]) - across
+    curvatures, axes = np.linalg.eigh(along @ H @ along + across)
+    least_curvature = np.maximum(4 * EPS * abs(curvatures).max(1), 1e-3 * mu)
+    curvatures = np.maximum(abs(curvatures), least_curvature[:, None])
+    axes = along @ axes
+
+    slope, predictor = (slopes[:, 1:] @ axes).swapaxes(0, 1)
+    gain = (slope * slope / np.maximum(curvatures, abs(slope))).sum(1) / 2
+    fastest_shrink = np.clip(np.sqrt(mu), *SETTINGS.barrier_shrink)
+    shrink = np.clip(SETTINGS.barrier_pace * gain / mu, fastest_shrink, 1)
+    slope = predictor + shrink[:, None] * (slope - predictor)
+    components = -slope / np.maximum(curvatures, abs(slope) / radius[:, None])
+    return times(axes, components), abs(components).max(1), gain, shrink
+
+
+def _constraint_hessian(bordered: Bordered, units: Array, directions: Entries | Span, multipliers: Array) -> Array:
     """Return the Hessian of the constraints, weighted by their multipliers.
 
-    If the pencil falls by Da and Db, the second derivative of c is ``Y (Da R Db + Db R Da) v``,
-    where R is the leading block of the bordered inverse.
+    If the pencil falls by Da and Db, the second derivative of c is ``Y (Da R Db + Db R Da) v``. The first of these
+    two terms is built, and its transpose is the second.
     """
-    n, (rows, columns), structure = problem.n, problem.S.shape, problem.structure
-    inverse, equations = tangents.inverse, rows - columns + 1
-    v, R = inverse[:, :columns, -1], inverse[:, :columns, :rows]
+    problem = bordered.problem
+    n = problem.n
+    structure = problem.structure
+    R = bordered.R
+    equations = bordered.c.shape[1]
     weights = multipliers[:, :equations]
-    if np.iscomplexobj(inverse):
+    if bordered.is_complex:
         weights = weights - 1j * multipliers[:, equations : 2 * equations]
-    y = times(inverse[:, columns:, :rows].swapaxes(1, 2), weights)
+    y = times(bordered.Y.swapaxes(1, 2), weights)
     if problem.secret is not None:
-        y = y + multipliers[:, -1:] * share_slope(problem, inverse)[1]
+        _, share_row = bordered.share_equation()
+        y = y + multipliers[:, -1:] * share_row[:, 0]
 
-    unit, s_units = tangents.units[:, :1], tangents.units[:, -2:] * np.array([1, 1j])
-    left, right = unit * (y @ structure.E), unit * (v @ structure.G.T)
-    Rv, yR = times(R[..., :n], v[:, :n]), times(R[:, :n].swapaxes(1, 2), y[:, :n])
-    mixed = left[..., None] * (Rv @ structure.G.T)[:, None] + (yR @ structure.E)[..., None] * right[:, None]
+    s_units = units[:, -2:] * np.array([1, 1j])
+    yE = units[:, :1] * (y @ structure.E)
+    Gv = units[:, :1] * (bordered.v @ structure.G.T)
+    v_by_s = times(R[..., :n], bordered.x)
+    y_by_s = times(R[:, :n].swapaxes(1, 2), y[:, :n])
+    mixed = yE[..., None] * (v_by_s @ structure.G.T)[:, None] + (y_by_s @ structure.E)[..., None] * Gv[:, None]
     mixed = directions.restrict(structure.project((mixed[:, None] * s_units[..., None, None]).real))
-    size = mixed.shape[-1]
-    half = np.zeros((len(v), size + 2, size + 2))
-    half[:, :-2, :-2] = directions.bilinear(left, structure.G @ R @ structure.E, right, structure.reach).real
+    twice_by_s = (y[:, :n] * v_by_s[:, :n]).sum(1)
+
+    size = mixed.shape[-1] + 2
+    half = np.zeros((len(y), size, size))
+    half[:, :-2, :-2] = directions.bilinear(yE, structure.G @ R @ structure.E, Gv, structure.reach).real
     half[:, -2:, :-2] = mixed
-    half[:, -2:, -2:] = ((y[:, :n] * Rv[:, :n]).sum(1)[:, None, None] * s_units[..., None] * s_units[:, None]).real
-    if boundaries := problem.region.boundaries:
-        bend = multipliers[:, -len(boundaries) - bool(problem.secret) :][:, : len(boundaries)] @ np.array(
-            [boundary.a for boundary in boundaries]
-        )
-        half[:, [-2, -1], [-2, -1]] += bend[:, None] * tangents.units[:, -2:] ** 2
+    half[:, -2:, -2:] = (twice_by_s[:, None, None] * s_units[..., None] * s_units[:, None]).real
+
+    boundaries = problem.region.boundaries
+    if boundaries:  # a circular edge is quadratic in s
+        first_edge = 2 * equations if bordered.is_complex else equations
+        edge_multipliers = multipliers[:, first_edge : first_edge + len(boundaries)]
+        bend = edge_multipliers @ np.array([boundary.a for boundary in boundaries])
+        half[:, [-2, -1], [-2, -1]] += bend[:, None] * units[:, -2:] ** 2
     if problem.secret is not None:  # the share is quadratic in the state direction
-        moves = np.dstack(
-            [directions.images(R[:, :n] @ structure.E, right, structure.reach), Rv[:, :n, None] * s_units[:, None]]
-        )
-        (outside, inside), size = (side @ moves for side in problem.secret.sides), problem.secret.length(v[:, :n])
-        half += (multipliers[:, -1] / size**2)[:, None, None] * (
-            adjoint(outside) @ outside - adjoint(inside) @ inside
-        ).real
+        x_by_theta = directions.images(R[:, :n] @ structure.E, Gv, structure.reach)
+        x_slopes = np.dstack([x_by_theta, v_by_s[:, :n, None] * s_units[:, None]])
+        outside, inside = (side @ x_slopes for side in problem.secret.sides)
+        weight = multipliers[:, -1] / problem.secret.length(bordered.x) ** 2
+        half += weight[:, None, None] * (adjoint(outside) @ outside - adjoint(inside) @ inside).real
     return half + half.swapaxes(1, 2)

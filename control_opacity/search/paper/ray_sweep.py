@@ -17,7 +17,7 @@ from ...problem.problem import Problem
 from ...problem.region import Region
 from ...problem.scaled import Scaled
 from ...runtime.clock import Clock, checkpoint, until
-from ..incumbent import only_points
+from ..domain import only_points
 from ..starts.pointwise import starts_at
 from .common import Best, check_between, check_inputs, check_size, default_answer
 from .level_sets import LevelSets

@@ -1,90 +1,165 @@
-"""Starts for large plants: one Gauss-Newton step from the plant as it stands, at O(n^2) for each seed."""
+"""Starts for large plants: one Gauss-Newton step from the plant as it stands, at O(n^2) for each seed.
+
+At each seed, the transfer matrix H is to annihilate its weakest input u. With U for the output directions that the
+other inputs cannot reach, that is ``U' H u = 0``, and both X and s enter it linearly to first order.
+"""
 
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._typing import Array
 from ...linalg.modes import Modes
-from ...linalg.stacks import TINY, adjoint, chunks, length, times
+from ...linalg.stacks import TINY, adjoint, chunks, joined, length, take, times
 from ...problem.problem import Problem
-from .pointwise import Starts
+from ...runtime.clock import checkpoint
+from ..settings import SETTINGS
+from .fit import Starts
+from .secret import shortfall_penalty
 
-#: Seeds are moved by this much, so that none lies on a pole.
-OFF_POLE = 1e-9
 
-#: The step in s is not believed beyond a share of the distance over which the state direction turns. A long step
-#: can promise too much, so the best few seeds take further and shorter ones.
-TRUSTS, FEW = (1.0, 1.0, 0.3, 0.03), 16
+class _Linearisation(NamedTuple):
+    """The equations ``residual = left X z + by_s ds`` at each seed.
 
-#: Seeds that end this near to one another, and promise the same, count as one.
-SAME_POINT = 1e-4
+    Attributes
+    ----------
+    x : ndarray
+        The state direction, in modal coordinates.
+    reach : ndarray
+        The change of s over which the state direction turns.
+    """
+
+    residual: Array
+    left: Array
+    z: Array
+    by_s: Array
+    x: Array
+    reach: Array
+
+
+class _Steps(NamedTuple):
+    """The least solutions of such equations. Each X is the part of ``Re(left z')`` in the mask."""
+
+    promise: Array
+    s: Array
+    x: Array
+    left: Array
+    z: Array
 
 
 def first_order_starts(problem: Problem, modes: Modes, seeds: Array, count: int) -> Starts:
-    """Return the `count` most promising starts, best first.
+    """Return the `count` most promising starts, best first. The plant must not be wide."""
+    plant = _ModalPlant(_with_an_input(problem), modes)
+    outputs = len(plant.problem.S) - problem.n
+    for trust in SETTINGS.first_order_trusts:
+        parts = chunks(len(seeds), len(plant.problem.S) * outputs)
+        steps = joined([plant.steps(seeds[part], trust) for part in parts])
+        steps = take(steps, steps.promise.argsort(kind="stable")[: count + SETTINGS.spare_seeds])
+        seeds = steps.s
 
-    At each seed, the transfer matrix H is to annihilate its weakest input u. With U for the directions that
-    the other inputs cannot reach, that is ``U' H u = 0``, and both X and s enter it linearly to first order.
-    """
-    if problem.S.shape[1] == problem.n:  # an input that a further output holds at zero changes nothing
-        S = np.pad(problem.S, (0, 1))
-        S[: problem.n, -1], S[-1, -1] = np.random.default_rng(0).normal(size=problem.n), 1
-        E, G = np.pad(problem.structure.E, ((0, 1), (0, 0))), np.pad(problem.structure.G, ((0, 0), (0, 1)))
-        problem = replace(problem, S=S, structure=replace(problem.structure, E=E, G=G))
-    S, n, structure = problem.S, problem.n, problem.structure
-    blocks = modes.W @ S[:n, n:], S[n:, :n] @ modes.V, modes.W @ structure.E[:n], structure.G[:, :n] @ modes.V
-    for trust in TRUSTS:
-        parts = chunks(len(seeds), len(S) * (len(S) - n))
-        found = [_linearised(problem, modes, blocks, seeds[part], trust) for part in parts]
-        promise, s, x, left, z = map(np.concatenate, zip(*found))
-        best = promise.argsort(kind="stable")[: count + FEW]
-        seeds = s[best]
-    same = (abs(seeds[:, None] - seeds) < SAME_POINT * abs(seeds)) & (promise[best, None] < 1.01 * promise[best])
-    best = best[~np.tril(same, -1).any(1)][:count]
-    theta = np.array([structure.project(np.outer(left[index], z[index]).real) for index in best])
-    return Starts(promise[best], theta, problem.region.nearest(s[best]), x[best] @ modes.V.T)
+    same_point = abs(seeds[:, None] - seeds) < SETTINGS.same_point * abs(seeds)
+    same_promise = steps.promise[:, None] < 1.01 * steps.promise
+    is_repeated = np.tril(same_point & same_promise, -1).any(1)
+    steps = take(steps, np.flatnonzero(~is_repeated)[:count])
+    theta = np.array([problem.structure.project(np.outer(left, z).real) for left, z in zip(steps.left, steps.z)])
+    return Starts(steps.promise, theta, problem.region.nearest(steps.s), steps.x @ modes.V.T)
 
 
-def _linearised(
-    problem: Problem, modes: Modes, blocks: tuple[Array, ...], seeds: Array, trust: float
-) -> tuple[Array, ...]:
-    S, n, structure = problem.S, problem.n, problem.structure
-    s, p = seeds + OFF_POLE * (1 + abs(seeds)), S.shape[1] - n
-    b, c, e, g = blocks  # B, C, E and G in modal coordinates
-    response = modes.resolve(s, b)
-    H = S[n:, n:] + c @ response
-    real = seeds.imag == 0
-    U, sigma, Vh = np.linalg.svd(np.where(real[:, None, None], H.real, H))
-    others, U, u = U[..., : p - 1].conj(), U[..., p - 1 :].conj(), Vh[:, -1].conj()
-    x, residual = times(response, u), times(U.swapaxes(1, 2), times(H, u))
-    # The other inputs hold the outputs that they reach at zero. The equations are divided by the size of x.
-    # Together these take the poles out of them.
-    held = response @ adjoint(Vh[:, :-1] / (sigma[:, :-1, None] + TINY))
-    gauge = x.conj() / (length(x) ** 2 + TINY)[:, None]
-    U = U + times(others, times(held.swapaxes(1, 2), gauge))[..., None] * residual[:, None]
-    y = modes.resolve(s, c.T @ U - gauge[..., None] * residual[:, None], transposed=True).swapaxes(1, 2)
-    by_s, drift = times(y, x), modes.resolve(s, x[..., None])[..., 0]
-    drift -= times(held, times(others.swapaxes(1, 2), drift @ c.T))
-    reach = length(x) / (length(drift - x * (gauge * drift).sum(1, keepdims=True)) + TINY)
-    left = (y.reshape(-1, n) @ e).reshape(*y.shape[:2], -1) + U.swapaxes(1, 2) @ structure.E[n:]
-    z = x @ g.T + u @ structure.G[:, n:].T
+def _with_an_input(problem: Problem) -> Problem:
+    """Give a plant without inputs one that a further output holds at zero, which changes nothing."""
+    n = problem.n
+    if problem.S.shape[1] > n:
+        return problem
+    S = np.pad(problem.S, (0, 1))
+    S[:n, -1] = np.random.default_rng(0).normal(size=n)
+    S[-1, -1] = 1
+    E = np.pad(problem.structure.E, ((0, 1), (0, 0)))
+    G = np.pad(problem.structure.G, ((0, 0), (0, 1)))
+    return replace(problem, S=S, structure=replace(problem.structure, E=E, G=G))
 
-    # The real equations are the parts of ``residual = left X z + by_s ds``; this is the Gram matrix of their gradients.
-    left, by_s, residual = (np.concatenate([part, -1j * part], 1) for part in (left, by_s, residual))
-    usable, squares = (abs(z) ** 2 @ structure.reach.T**2)[:, None], ((z * z) @ structure.reach.T**2)[:, None]
-    gram = ((left * usable) @ adjoint(left) + (left * squares) @ left.swapaxes(1, 2)).real / 2
-    gram += (1e-12 * gram.trace(0, 1, 2) + TINY)[:, None, None] * np.eye(gram.shape[-1])
-    slopes = np.stack([by_s.real, -by_s.imag * ~real[:, None]], -1) * (problem.region.point is None)
-    solved = np.linalg.solve(gram, np.dstack([slopes, residual.real]))
-    normal = slopes.swapaxes(1, 2) @ solved
-    step = times(np.linalg.pinv(normal[..., :2]), normal[..., 2])
-    step *= np.minimum(1, trust * reach / (length(step) + TINY))[:, None]
-    target = seeds + step[:, 0] + 1j * step[:, 1]
-    target = np.where(real, problem.region.nearest(target.real).real, problem.region.nearest(target))
-    step = np.column_stack([(target - seeds).real, (target - seeds).imag])
-    multipliers = solved[..., 2] - times(solved[..., :2], step)
-    promise = np.sqrt(abs((multipliers * times(gram, multipliers)).sum(1)))
-    return np.where(x.any(1) & (promise > 0), promise, np.inf), target, x, times(left.swapaxes(1, 2), multipliers), z
+
+class _ModalPlant:
+    """A problem with the state parts of B, C, E and G in modal coordinates."""
+
+    def __init__(self, problem: Problem, modes: Modes) -> None:
+        n = problem.n
+        self.problem = problem
+        self.modes = modes
+        self.B = modes.W @ problem.S[:n, n:]
+        self.C = problem.S[n:, :n] @ modes.V
+        self.E = modes.W @ problem.structure.E[:n]
+        self.G = problem.structure.G[:, :n] @ modes.V
+
+    def steps(self, seeds: Array, trust: float) -> _Steps:
+        """Return the step from each seed. That in s is at most `trust` times its reach, and stays in the region."""
+        checkpoint()
+        problem = self.problem
+        is_real = seeds.imag == 0
+        linear = self._linearised(seeds)
+
+        # The real equations are the real parts of these.
+        left, by_s, residual = (
+            np.concatenate([part, -1j * part], 1) for part in (linear.left, linear.by_s, linear.residual)
+        )
+        gram = self._gram_matrix(left, linear.z)
+        s_slopes = np.zeros((*by_s.shape, 2))
+        if problem.region.point is None:
+            s_slopes[..., 0] = by_s.real
+            s_slopes[~is_real, :, 1] = -by_s.imag[~is_real]
+        solved = np.linalg.solve(gram, np.dstack([s_slopes, residual.real]))
+        normal_equations = s_slopes.swapaxes(1, 2) @ solved
+        normal_equations[~np.isfinite(normal_equations)] = 0
+        ds = times(np.linalg.pinv(normal_equations[..., :2]), normal_equations[..., 2])
+        ds *= np.minimum(1, trust * linear.reach / (length(ds) + TINY))[:, None]
+        s = seeds + ds[:, 0] + 1j * ds[:, 1]
+        s = np.where(is_real, problem.region.nearest(s.real).real, problem.region.nearest(s))
+
+        ds = np.column_stack([(s - seeds).real, (s - seeds).imag])
+        multipliers = solved[..., 2] - times(solved[..., :2], ds)
+        promise = np.sqrt(abs((multipliers * times(gram, multipliers)).sum(1)))
+        if problem.secret is not None:
+            promise *= shortfall_penalty(problem.secret, linear.x @ self.modes.V.T)
+        promise = np.where(linear.x.any(1) & (promise > 0), promise, np.inf)
+        return _Steps(promise, s, linear.x, times(left.swapaxes(1, 2), multipliers), linear.z)
+
+    def _linearised(self, seeds: Array) -> _Linearisation:
+        problem = self.problem
+        n = problem.n
+        resolve = self.modes.resolve
+        s = seeds + SETTINGS.off_pole * (1 + abs(seeds))
+        response = resolve(s, self.B)
+        H = problem.S[n:, n:] + self.C @ response
+        is_real = seeds.imag == 0
+        outputs, sigma, inputs = np.linalg.svd(np.where(is_real[:, None, None], H.real, H))
+        other_inputs = self.B.shape[1] - 1
+        reached = outputs[..., :other_inputs].conj()
+        U = outputs[..., other_inputs:].conj()
+        u = inputs[:, -1].conj()
+        x = times(response, u)
+        residual = times(U.swapaxes(1, 2), times(H, u))
+
+        # The other inputs hold the outputs that they reach at zero, and the equations are divided by the size of x.
+        # Together these take the poles out of the equations.
+        holding = response @ adjoint(inputs[:, :-1] / (sigma[:, :-1, None] + TINY))
+        along_x = x.conj() / (length(x) ** 2 + TINY)[:, None]
+        U = U + times(reached, times(holding.swapaxes(1, 2), along_x))[..., None] * residual[:, None]
+        y = resolve(s, self.C.T @ U - along_x[..., None] * residual[:, None], transposed=True).swapaxes(1, 2)
+        left = (y.reshape(-1, n) @ self.E).reshape(*y.shape[:2], -1) + U.swapaxes(1, 2) @ problem.structure.E[n:]
+        z = x @ self.G.T + u @ problem.structure.G[:, n:].T
+
+        x_by_s = resolve(s, x[..., None])[..., 0]
+        x_by_s -= times(holding, times(reached.swapaxes(1, 2), x_by_s @ self.C.T))
+        turning = x_by_s - x * (along_x * x_by_s).sum(1, keepdims=True)
+        return _Linearisation(residual, left, z, times(y, x), x, length(x) / (length(turning) + TINY))
+
+    def _gram_matrix(self, left: Array, z: Array) -> Array:
+        """Return the inner products of the gradients of ``Re(left X z)`` by theta, with a slight ridge."""
+        reach = self.problem.structure.reach.T**2
+        moduli = (abs(z) ** 2 @ reach)[:, None]
+        squares = ((z * z) @ reach)[:, None]
+        gram = ((left * moduli) @ adjoint(left) + (left * squares) @ left.swapaxes(1, 2)).real / 2
+        ridge = 1e-12 * gram.trace(0, 1, 2) + TINY
+        return gram + ridge[:, None, None] * np.eye(gram.shape[-1])

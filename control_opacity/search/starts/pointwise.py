@@ -1,60 +1,26 @@
-"""Starts for the local solver: at each seed s, the best perturbation of the bounding rectangle, fitted to the mask."""
+"""Starts from the kernel at each seed: the best perturbation of the bounding rectangle, fitted to the mask."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..._typing import Array
 from ...linalg.kernel import Kernel
 from ...linalg.real_value import LEAST_G, complex_value, real_value
-from ...linalg.stacks import EPS, RANK_TOLERANCE, TINY, adjoint, chunks, length, take, times
+from ...linalg.stacks import EPS, RANK_TOLERANCE, TINY, adjoint, chunks, joined, length, take, times
 from ...problem.problem import Problem
-from ...problem.secret import Secret
-from ...problem.structure import Structure
+from ...runtime.clock import checkpoint
+from ..settings import SETTINGS
+from .fit import Starts, fit
+from .secret import shortfall_penalty, vectors_with_share
 
-#: A start needs only a rough value, and this many golden sections give one.
-SECTIONS = 7
-
-#: Where the region is one point, the start is the answer.
-POINT_SECTIONS = 45
-
-#: Seeds are near the zeros of the fixed rows, not on them, so this much of a rank drop counts as one.
-NEAR_RANK_DROP = 1e-9
-
-#: The ridge that keeps a fit finite where the real and imaginary parts of z are parallel.
-RIDGE = 1e-5
-
-#: The same, for a vector that is known to be the best for a real X.
+#: The ridge of a fit to a vector that is known to be the best for a real X.
 EXACT_RIDGE = LEAST_G**2
 
-#: Where few entries leave a curve of feasible s, the real value beside it is infinite. The value for
-#: complex X, times this, then stands in for it.
-OFF_CURVE = 4.0
-
-#: What each pass of reweighting adds to the part of z that a row can use. The first passes do not trust it.
-FLOORS = (1e-2, 1e-3, 1e-4, 1e-6, 1e-9, 1e-14)
-
-#: In the minimax variants, a row with this share of the squared length of z counts as idle.
-IDLE_ROW = 1e-4
-
-#: The share of a random vector that gives a state part to a start that would only kill an input.
-STATE_SHARE = 1e-3
-
-#: The weights, beside that of w, of the state outside a secret; and the power to which a start's promise is
-#: raised for the share that it lacks.
-PENALTIES, SHORTFALL = (0.1, 0.5, 2, 10, 300), 8
-
-
-class Starts(NamedTuple):
-    """Perturbations with their zeros and state directions, and a guess at the norm that each leads to."""
-
-    promise: Array
-    theta: Array
-    s: Array
-    x: Array
+#: A start with a larger parameter would overflow in the local solver.
+LARGEST_PARAMETER = 1e30
 
 
 def starts_at(problem: Problem, seeds: Array, variants: int, extra: int = 0, ceiling: float = np.inf) -> Starts:
@@ -62,140 +28,156 @@ def starts_at(problem: Problem, seeds: Array, variants: int, extra: int = 0, cei
 
     With `extra`, the kernel is taken that much larger than it is, which gives starts where the
     fixed rows only nearly allow a zero. Seeds where the rectangle's value exceeds `ceiling` get none.
+    When time is running out, the later seeds are left out.
     """
-    n, structure = problem.n, problem.structure
-    kernel = Kernel.of(problem.S, n, structure.E, structure.G)
+    kernel = Kernel.of(problem.S, problem.n, problem.structure.E, problem.structure.G)
     rng = np.random.default_rng(len(seeds))
-    found = [Starts(np.zeros(0), np.zeros((0, structure.size)), np.zeros(0, complex), np.zeros((0, n)))]
+    last_call = problem.clock.part(SETTINGS.seeding_time_share)
+    found = [Starts.none(problem)]
     for points in (seeds[seeds.imag == 0].real, seeds[seeds.imag != 0]):
-        for part in chunks(len(points), variants * kernel.S.shape[1] ** 2):
-            for where, basis in kernel.bases(points[part], NEAR_RANK_DROP, extra):
-                found += _starts_on(problem, kernel, points[part][where], basis, variants, ceiling, rng)
-            if problem.clock.expired:
+        for part in chunks(len(points), variants * max(kernel.S.shape) ** 2):
+            if len(found) > 1 and last_call.expired:
                 break
-    starts = Starts(*map(np.concatenate, zip(*found)))
-    usable = np.flatnonzero(starts.theta.any(1) & starts.x.any(1) & (abs(starts.theta).max(1) < 1e30))
-    order = usable[starts.promise[usable].argsort(kind="stable")]
-    return Starts(*(part[order] for part in starts))
+            checkpoint()
+            for where, basis in kernel.bases(points[part], SETTINGS.near_rank_drop, extra):
+                found += _Kernels(problem, kernel, points[part][where], basis, rng).starts(variants, ceiling)
+    starts = joined(found)
+    usable = starts.theta.any(1) & starts.x.any(1) & (abs(starts.theta).max(1) < LARGEST_PARAMETER)
+    return _by_promise(take(starts, usable))
 
 
 def careful_starts(problem: Problem, s: complex, variants: int) -> Starts:
     """Return the starts at one point of a plant whose signals differ by many orders of magnitude there."""
     kernel = Kernel.of(problem.S, problem.n, problem.structure.E, problem.structure.G)
-    point, rng = np.array([s if s.imag else s.real]), np.random.default_rng(0)
-    basis = kernel.graded_basis(point[0], RANK_TOLERANCE)[None]
-    starts = Starts(*map(np.concatenate, zip(*_starts_on(problem, kernel, point, basis, variants, np.inf, rng))))
+    point = np.array([s if s.imag else s.real])
+    basis = kernel.graded_basis(point[0], RANK_TOLERANCE)
+    found = _Kernels(problem, kernel, point, basis[None], np.random.default_rng(0)).starts(variants, np.inf)
+    return _by_promise(joined([Starts.none(problem), *found]))
+
+
+def _by_promise(starts: Starts) -> Starts:
     return take(starts, starts.promise.argsort(kind="stable"))
 
 
-def _starts_on(
-    problem: Problem, kernel: Kernel, s: Array, basis: Array, variants: int, ceiling: float, rng: np.random.Generator
-) -> Iterator[Starts]:
-    """Yield the starts at points whose kernels have these bases."""
-    n, structure = problem.n, problem.structure
+@dataclass(frozen=True)
+class _Kernels:
+    """The kernels at some points s, all real or all complex, with bases of one dimension."""
 
-    def fitted(where: Array | slice, V: Array, floor: Array | float, ridge: float) -> Starts:
-        stateless = length(V @ basis[where, :n].swapaxes(1, 2)) < STATE_SHARE**4 * length(V)
-        V = V + (STATE_SHARE * stateless * length(V))[..., None] * rng.normal(size=V.shape)
-        vectors = (V @ basis[where].swapaxes(1, 2)).reshape(-1, basis.shape[1])
-        theta, promise = fit(structure, vectors @ kernel.w.T, vectors @ kernel.z.T, floor, ridge)
+    problem: Problem
+    kernel: Kernel
+    s: Array
+    basis: Array
+    rng: np.random.Generator
+
+    def at(self, where: Array) -> _Kernels:
+        """Return the kernels at some of the points."""
+        return _Kernels(self.problem, self.kernel, self.s[where], self.basis[where], self.rng)
+
+    def signals(self) -> tuple[Array, Array]:
+        """Return the matrices M and N that give w and z from the coordinates of a kernel vector."""
+        return self.kernel.w @ self.basis, self.kernel.z @ self.basis
+
+    def starts(self, variants: int, ceiling: float) -> list[Starts]:
+        """Return the starts at the points where the rectangle's value is at most `ceiling`."""
+        M, N = self.signals()
+        value, directions = complex_value(M, N)
+        low = value <= ceiling
+        if not low.any():
+            return []
+        kernels = self.at(low)
+        found = kernels._regardless_of_secret(value[low], directions[low], variants)
+        if self.problem.secret is None or self.basis.shape[-1] == 1:
+            return found
+
+        vectors = vectors_with_share(self.problem.secret, M[low], N[low], kernels.basis[:, : self.problem.n])
+        with_share = kernels._fitted(vectors, EPS**2, SETTINGS.fit_ridge)
+        if self.problem.structure.is_rectangle and not np.iscomplexobj(M):  # nothing at these points does better
+            return [with_share]
+        return [with_share, *found]
+
+    def _regardless_of_secret(self, value: Array, directions: Array, variants: int) -> list[Starts]:
+        """Return the best start of the rectangle at each point, and random ones, given the `complex_value`."""
+        structure = self.problem.structure
+        M, N = self.signals()
+        count, _, dimension = directions.shape
+        best = directions[..., 0]
+        mixtures = self.rng.normal(size=(count, dimension, variants if dimension > 1 else 1))
+        found = []
+        if np.iscomplexobj(M):
+            if self.problem.region.point is None:
+                real_X_value, real_X_best = real_value(M, N, SETTINGS.start_sections)
+            else:
+                real_X_value, real_X_best = real_value(M, N, SETTINGS.point_sections, LEAST_G)
+            # Where few entries leave only a curve of feasible s, the value for a real X is infinite beside it.
+            stand_in = SETTINGS.misfit_penalty * value
+            on_curve = real_X_value < stand_in
+            if structure.is_rectangle and not on_curve.all():
+                found.append(self.at(~on_curve)._fitted(real_X_best[~on_curve, None], EXACT_RIDGE, EXACT_RIDGE))
+            value = np.where(on_curve, real_X_value, stand_in)
+            best = np.where(on_curve[:, None], real_X_best, best)
+            mixtures = mixtures * np.exp(2j * np.pi * self.rng.random(mixtures.shape))
+
+        vectors = (directions @ mixtures).swapaxes(1, 2)
+        vectors[:, 0] = best
+        minimax = np.zeros(vectors.shape[1], bool)
+        if not structure.is_rectangle:
+            minimax[1::2] = True
+            vectors[:, 1:2] = vectors[:, :1]
+            vectors = _reweighted(structure.reach**2, M, N, vectors, minimax)
+        floors = np.tile(np.where(minimax, SETTINGS.idle_row, EPS**2), count)
+        starts = self._fitted(vectors, floors[:, None], SETTINGS.fit_ridge)
+        if structure.is_rectangle and self.problem.secret is None:
+            starts.promise[:: vectors.shape[1]] = value
+        return [*found, starts]
+
+    def _fitted(self, coordinates: Array, floor: Array | float, ridge: float) -> Starts:
+        """Return the starts fitted to some kernel vectors at each point."""
+        problem = self.problem
+        basis = self.basis.swapaxes(1, 2)
+        # A vector without a state would only cancel an input, so it is given a little of a random one.
+        size = length(coordinates)
+        stateless = length(coordinates @ basis[..., : problem.n]) < SETTINGS.state_share**4 * size
+        noise = np.where(stateless, SETTINGS.state_share * size, 0)
+        coordinates = coordinates + noise[..., None] * self.rng.normal(size=coordinates.shape)
+
+        vectors = (coordinates @ basis).reshape(-1, basis.shape[-1])
+        x = vectors[:, : problem.n]
+        theta, promise = fit(problem.structure, vectors @ self.kernel.w.T, vectors @ self.kernel.z.T, floor, ridge)
         if problem.secret is not None:
-            promise *= (
-                np.maximum(problem.secret.share / (problem.secret.share_of(vectors[:, :n]) + EPS), 1) ** SHORTFALL
-            )
-        return Starts(promise, theta, np.repeat(s[where], V.shape[1]), vectors[:, :n])
-
-    M, N = kernel.w @ basis, kernel.z @ basis
-    if problem.secret is not None and basis.shape[-1] > 1:
-        yield fitted(slice(None), _toward_secret(problem.secret, M, N, basis[:, :n]), EPS**2, RIDGE)
-    value, directions = complex_value(M, N)
-    if not (low := value <= ceiling).any():
-        return
-    s, basis, M, N, value, directions = (stack[low] for stack in (s, basis, M, N, value, directions))
-    count, _, live = directions.shape
-    best, mix = directions[..., 0], rng.normal(size=(count, live, variants if live > 1 else 1))
-    if np.iscomplexobj(M):
-        search = (SECTIONS,) if problem.region.point is None else (POINT_SECTIONS, LEAST_G)
-        exact, real_best = real_value(M, N, *search)
-        on_curve = exact < OFF_CURVE * value
-        if structure.is_rectangle and not on_curve.all():
-            yield fitted(~on_curve, real_best[~on_curve, None], EXACT_RIDGE, EXACT_RIDGE)
-        value, best = np.where(on_curve, exact, OFF_CURVE * value), np.where(on_curve[:, None], real_best, best)
-        mix = mix * np.exp(2j * np.pi * rng.random(mix.shape))
-    V = (directions @ mix).swapaxes(1, 2)
-    V[:, 0] = best
-    minimax = (np.arange(V.shape[1]) % 2 == 1) & (not structure.is_rectangle)
-    if not structure.is_rectangle:
-        V[:, 1:2] = V[:, :1]
-        V = _reweighted(structure.reach**2, M, N, V, minimax)
-    starts = fitted(slice(None), V, np.tile(np.where(minimax, IDLE_ROW, EPS**2), len(V))[:, None], RIDGE)
-    if structure.is_rectangle and problem.secret is None:
-        starts.promise[:: V.shape[1]] = value
-    yield starts
+            promise *= shortfall_penalty(problem.secret, x)
+        return Starts(promise, theta, np.repeat(self.s, coordinates.shape[1]), x)
 
 
-def _toward_secret(secret: Secret, M: Array, N: Array, states: Array) -> Array:
-    """Return kernel vectors with the least ``|M v| / |N v|`` under ever heavier penalties on the rest of the state."""
-    outside = secret.outside @ states
-    outside *= (length(M, (1, 2)) / (length(outside, (1, 2)) + TINY))[:, None, None]
-    N = np.concatenate(
-        [
-            N,
-            secret.inside
-            @ states
-            * (length(N, (1, 2)) / (length(secret.inside @ states, (1, 2)) + TINY))[:, None, None],
-        ],
-        1,
-    )
-    return np.stack(
-        [complex_value(np.concatenate([M, penalty * outside], 1), N)[1][..., 0] for penalty in PENALTIES], 1
-    )
-
-
-def _reweighted(pattern: Array, M: Array, N: Array, V: Array, minimax: Array) -> Array:
+def _reweighted(pattern: Array, M: Array, N: Array, vectors: Array, minimax: Array) -> Array:
     """Lower the squared norms of the rows of a fit, ``|w_i|^2 / |z[free entries of row i]|^2``.
 
     That is their sum, or in the `minimax` variants the largest, by Lawson's iteration. Only the second finds
     the vectors on which a costly row has nothing to do. Either way, v is in the end the least generalized
     singular vector of M and N with weights on their rows, and each pass takes a step of inverse iteration.
     """
-    M, N, identity = M[:, None], N[:, None], np.eye(V.shape[-1])
-    weights, minimax = np.ones(len(pattern)), minimax[:, None]
-    for floor in FLOORS if V.shape[-1] > 1 else ():
-        w, z = times(M, V), times(N, V)
+    dimension = vectors.shape[-1]
+    if dimension == 1:
+        return vectors
+    M = M[:, None]
+    N = N[:, None]
+    minimax = minimax[:, None]
+    weights = np.ones(len(pattern))
+    for floor in SETTINGS.reweighting_floors:
+        z = times(N, vectors)
         size = length(z)[..., None] + TINY
-        w, z = w / size, z / size
-        reach = abs(z) ** 2 @ pattern.T + np.where(minimax, IDLE_ROW, floor)
-        costs = abs(w) ** 2 / reach
-        mean = (weights * reach * costs).sum(-1, keepdims=True) / (weights * reach).sum(-1, keepdims=True)
-        weights = np.where(minimax, weights * np.clip(costs / (mean + TINY), 0.2, 30), 1 / reach)
+        z = z / size
+        w = times(M, vectors) / size
+        usable = abs(z) ** 2 @ pattern.T + np.where(minimax, SETTINGS.idle_row, floor)
+        costs = abs(w) ** 2 / usable
+        mean_cost = (weights * usable * costs).sum(-1, keepdims=True) / (weights * usable).sum(-1, keepdims=True)
+        lawson_weights = weights * np.clip(costs / (mean_cost + TINY), *SETTINGS.lawson_factors)
+        weights = np.where(minimax, lawson_weights, 1 / usable)
+
         form = adjoint(M) @ (M * weights[..., None])
-        pull = times(adjoint(N), (np.where(minimax, weights, weights * costs) @ pattern) * z)
+        z_weights = np.where(minimax, weights, weights * costs) @ pattern
+        target = times(adjoint(N), z_weights * z)
         ridge = EPS * abs(form).max((2, 3), keepdims=True) + TINY
-        V = np.linalg.solve(form + 100 * ridge * identity, pull[..., None])[..., 0] * ridge[..., 0] + TINY * V
-        V = V / (abs(V).max(-1, keepdims=True) + TINY)
-    return V
-
-
-def fit(
-    structure: Structure, w: Array, z: Array, floor: Array | float = EPS**2, ridge: float = RIDGE
-) -> tuple[Array, Array]:
-    """Return the parameters of the real X of least Frobenius norm with ``X z = w``, or nearly; and a guess at it.
-
-    A row that can use less than the share `floor` of the squared length of z is left nearly as it is.
-    """
-    size = length(z)[:, None] + TINY
-    w, z = w / size, z / size
-    if structure.basis is not None:
-        images = np.einsum("kqr,cr->cqk", structure.basis * structure.reach, z)
-        inverse = np.linalg.pinv(np.concatenate([images.real, images.imag], 1), max(ridge, 1e-13))
-        theta = times(inverse, np.concatenate([w.real, w.imag], 1))
-    else:  # Each row is turned until the real and imaginary parts of its z are orthogonal, and fits them separately.
-        turn = np.exp(-0.5j * np.angle((z * z) @ structure.reach.T**2))
-        target, usable = turn * w, turn[..., None] * z[:, None] * structure.reach
-        real, imaginary, least = usable.real, usable.imag, (ridge * length(usable) ** 2 + floor) / 2
-        theta = structure.gauge.project(
-            (target.real / (length(real) ** 2 + least))[..., None] * real
-            + (target.imag / (length(imaginary) ** 2 + least))[..., None] * imaginary
-        )
-    return theta, length(theta) + OFF_CURVE * length(times(structure.matrix(theta), z) - w)
+        solution = np.linalg.solve(form + 100 * ridge * np.eye(dimension), target[..., None])[..., 0]
+        vectors = solution * ridge[..., 0] + TINY * vectors
+        vectors = vectors / (abs(vectors).max(-1, keepdims=True) + TINY)
+    return vectors

@@ -19,11 +19,13 @@ from ...problem.problem import Problem, Verdict
 from ...problem.scaled import Scaled
 from ...problem.structure import Structure
 from ...runtime.clock import checkpoint
+from ..domain import Domain
 from ..exact_attempts import try_infeasible
-from ..finish import EQUAL, finished
-from ..incumbent import Incumbent
-from ..local.race import favourites
-from ..multistart import race, tall
+from ..finish import finished
+from ..local.manifold import without_dead_inputs
+from ..local.race import favourites, race
+from ..multistart import is_wide
+from ..settings import SETTINGS
 from ..starts.first_order import first_order_starts
 from ..starts.pointwise import starts_at
 from .known import SUBSET_TRIALS, Choice, SubsetSearch
@@ -52,14 +54,14 @@ class EntrySearch(SubsetSearch):
         return Scaled.of(self.problem)
 
     @cached_property
-    def _usual(self) -> Incumbent:
+    def _usual(self) -> Domain:
         """The search with every entry free, for its seeds and its region."""
-        return Incumbent(self._scaled)
+        return Domain(self._scaled)
 
     @cached_property
     def _near(self) -> Problem:
-        """The scaled problem that the local solver gets: in a bounded region, and not wide."""
-        return tall(self._usual.near)
+        """The scaled problem that the local solver gets, in a bounded region."""
+        return without_dead_inputs(self._usual.near)
 
     @cached_property
     def _seeds(self) -> list[Linearisation]:
@@ -69,7 +71,7 @@ class EntrySearch(SubsetSearch):
         if self.whole.status == "solved":
             seeds.append(self._linearised(Choice(tuple(range(self.size)), self.whole)))
         has_inputs = near.n < near.S.shape[1]
-        if self._scaled.modes is not None and has_inputs:  # exact values would cost too much
+        if self._scaled.modes is not None and has_inputs and not is_wide(near):  # exact values would cost too much
             starts = first_order_starts(near, self._scaled.modes, self._usual.seeds, SUBSET_SEEDS)
         else:
             starts = starts_at(near, self._usual.seeds, 1)
@@ -125,7 +127,7 @@ class EntrySearch(SubsetSearch):
             if not leaders:
                 return
             self._try([self._swaps(choice) for choice in leaders])
-            if self._leaders(count)[0].verdict.distance >= (1 - EQUAL) * leaders[0].verdict.distance:
+            if self._leaders(count)[0].verdict.distance >= (1 - SETTINGS.equal) * leaders[0].verdict.distance:
                 return
 
     def _swaps(self, choice: Choice) -> list[Proposal]:
@@ -181,7 +183,7 @@ class EntrySearch(SubsetSearch):
         leaders = self._leaders(len(subset))
         if len(leaders) >= BEAM_WIDTH:
             to_beat = min(to_beat, leaders[BEAM_WIDTH - 1].verdict.distance)
-        level = (1 - EQUAL) * to_beat / self._scaled.gain
+        level = (1 - SETTINGS.equal) * to_beat / self._scaled.gain
 
         theta = np.array([start.theta for start in starts])
         s = np.array([start.s for start in starts])

@@ -14,7 +14,7 @@ from ...check.statuses.verify import NOTHING
 from ...problem.problem import Problem, Verdict
 from ...runtime.clock import checkpoint
 from ...solve import below
-from ..finish import EQUAL
+from ..settings import SETTINGS
 
 SUBSET_TRIALS = 10
 
@@ -55,7 +55,7 @@ class SubsetSearch:
         best = Choice((), NOTHING)
         for count in sorted(count for count in self._found if count <= budget):
             leaders = self._leaders(count)
-            if leaders and leaders[0].verdict.distance < (1 - EQUAL) * best.verdict.distance:
+            if leaders and leaders[0].verdict.distance < (1 - SETTINGS.equal) * best.verdict.distance:
                 best = leaders[0]
         return best
 
@@ -137,5 +137,5 @@ class SubsetSearch:
 
 def _rank(choice: Choice) -> float:
     if choice.verdict.status == "unattained":
-        return choice.verdict.distance * (1 + EQUAL)
+        return choice.verdict.distance * (1 + SETTINGS.equal)
     return choice.verdict.distance

@@ -1,0 +1,1 @@
+"""The search over named parameters, which have bounds and may enter nonlinearly."""
