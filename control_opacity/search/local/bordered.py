@@ -95,6 +95,7 @@ class Bordered:
         M[:, :rows, :columns] = L
         M[:, :rows, columns:] = borders.U
         M[:, rows:, : problem.n] = borders.V
+        inverse: Array
         try:
             inverse = np.linalg.inv(M)
         except np.linalg.LinAlgError:  # a kernel of several dimensions: any vector in it will do

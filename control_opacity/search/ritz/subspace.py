@@ -46,7 +46,7 @@ class CheapStates:
     def at(self, s: complex, cost: float, guesses: list[Array], size: int) -> Array:
         """Return a real orthonormal basis of states at s, from about `size` vectors of the inverse iteration.
 
-        `cost` is a guess at the least one. The `guesses` at its kernel vector are kept, and the last starts the iteration.
+        `cost` estimates the least cost. The `guesses` at its kernel vector are kept, and the last one is the start.
         """
         checkpoint()
         problem = self._problem
