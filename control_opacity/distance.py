@@ -148,7 +148,7 @@ def opacity_distance(
     ValueError
         If the plant is not finite or has no states, the mask does not fit it or
         frees nothing, the region is empty, a name is unknown, or the problem is
-        beyond the size limits (5,000 states, 30 million free parameters).
+        beyond the size limits (2,000 states, 10 million free parameters).
 
     Warns
     -----

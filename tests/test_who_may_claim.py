@@ -48,7 +48,7 @@ def test_the_scan_sees_each_way_to_make_a_claim(source):
 
 
 def test_no_module_outside_the_checker_makes_a_claim():
-    untrusted = [path for path in PACKAGE.rglob("*.py") if path.relative_to(PACKAGE).parts[0] not in ("check", "proof")]
+    untrusted = [path for path in PACKAGE.rglob("*.py") if path.relative_to(PACKAGE).parts[0] != "check"]
     assert len(untrusted) > 50
     found = [f"{path.relative_to(PACKAGE)}:{line}" for path in untrusted for line in claims_in(path.read_text("utf-8"))]
     assert found == []

@@ -139,7 +139,7 @@ def eavesdropper_response(
         If `sys` has no states or no time base, the time steps are uneven or differ from
         its sampling time, the noise is not positive, a standard deviation is negative,
         or an argument has the wrong shape or is not finite. Also beyond the size limits:
-        5,000 states, 2 million time points, and 125 million for the time points times
+        2,000 states, 2 million time points, and 125 million for the time points times
         the square of the states, inputs and outputs together.
 
     See Also

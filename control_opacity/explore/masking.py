@@ -66,7 +66,7 @@ def masking_response(
     ValueError
         If `sys` is not opaque or has no time base, the outputs would show `direction`,
         an argument has the wrong shape or is not finite, or the run overflows. Also
-        beyond the size limits: 5,000 states, 2 million time points, and 25 million for
+        beyond the size limits: 2,000 states, 2 million time points, and 25 million for
         the time points times the states, inputs and outputs together.
 
     See Also

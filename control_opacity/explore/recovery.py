@@ -49,7 +49,7 @@ def recoverable_states(
         If `sys` is not a `StateSpace`, or `tol` is not a number.
     ValueError
         If an entry of `sys` is not finite, `tol` is not in [0, 1), `sys` has more than
-        5,000 states, or a `delay` is negative or is given for a continuous-time system.
+        2,000 states, or a `delay` is negative or is given for a continuous-time system.
 
     See Also
     --------
@@ -111,7 +111,7 @@ def indistinguishable(
         If `sys` is not a `StateSpace`, or an argument is not made of real numbers.
     ValueError
         If a state has the wrong length, an entry is not finite, `tol` is not in [0, 1),
-        or `sys` has more than 5,000 states.
+        or `sys` has more than 2,000 states.
 
     See Also
     --------

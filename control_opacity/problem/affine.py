@@ -220,11 +220,11 @@ def _orthonormal(rows: Array, rescale: bool = True) -> tuple[Array, Array]:
     With `rescale`, a row counts however small it is.
     """
     sizes = abs(rows).max(1) if rescale else np.ones(len(rows))
-    basis = rows / sizes[:, None]
-    steps = []
-    for _ in range(2):  # the second pass restores the orthogonality that nearly dependent rows cost the first
-        U, values, _ = np.linalg.svd(basis, full_matrices=False)
-        rank = np.count_nonzero(values > CANCELLATION * values[0])
-        steps.append((U[:, :rank] / values[:rank]).T)
-        basis = steps[-1] @ basis
-    return steps[1] @ steps[0] / sizes, basis
+    rows = rows / sizes[:, None]
+    U, values, _ = np.linalg.svd(rows, full_matrices=False)
+    rank = np.count_nonzero(values > CANCELLATION * values[0])
+    first = (U[:, :rank] / values[:rank]).T
+    basis = first @ rows
+    # A second pass restores the orthogonality that nearly dependent rows cost the first.
+    second = np.linalg.inv(np.linalg.cholesky(basis @ basis.T))
+    return second @ first / sizes, second @ basis

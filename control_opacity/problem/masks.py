@@ -10,7 +10,7 @@ import numpy as np
 
 from .._typing import Array
 from ..plant import Locked, read_only
-from ..runtime.limits import PARAMETERS
+from ..runtime.limits import FACTOR_SIGNALS, PARAMETERS
 from .checks import flags, real_matrix, support
 from .structure import Structure
 
@@ -121,6 +121,8 @@ def structured_layout(mask: Structured, shape: tuple[int, ...]) -> Layout:
             f"give E {shape[0]} rows and G {shape[1]} columns, padding with zeros"
         )
     PARAMETERS.check(E.shape[1] * len(G))
+    for count, side in ((E.shape[1], shape[0]), (len(G), shape[1])):
+        FACTOR_SIGNALS._replace(most=max(FACTOR_SIGNALS.most, 2 * side)).check(count)
     free = np.outer(E.any(0), G.any(1))
     if mask.pattern is not None:
         free &= mask.pattern

@@ -8,11 +8,13 @@ from typing import Any
 
 import control as ct
 import numpy as np
+import scipy.sparse
 
 from .._typing import Array
 from ..linalg.stacks import EPS, difference
 from ..plant import Plant, system_matrix
 from ..runtime.clock import checkpoint
+from ..runtime.limits import SLOPE_NUMBERS
 from .parameters import Parameters
 
 #: Two plants count as the same if no entry differs by more than this share of its terms.
@@ -53,6 +55,7 @@ class Model:
     @classmethod
     def of(cls, mask: Parameters, plant: Plant, dual: bool) -> Model:
         """Check that the nominal values give the plant."""
+        SLOPE_NUMBERS.check(len(mask._names) * plant.S.size)
         try:
             sys = mask._model(**dict(zip(mask._names, mask._nominal.tolist())))
         except Exception as error:
@@ -182,10 +185,15 @@ class Model:
         """The `slopes` at the nominal values over long steps, which leave an affine model only rounding error."""
         return self._secants[0]
 
+    @cached_property
+    def _sparse_secants(self) -> scipy.sparse.csr_array:
+        """The `secants` with one row for each parameter, most of which move only a few entries."""
+        return scipy.sparse.csr_array(self.secants.reshape(-1, self.S.size))
+
     def _linear_part(self, theta: Array) -> tuple[Array, Array]:
         """Return the system matrix that the secants give, and the sum of the moduli of each entry's terms."""
-        linear = self.S - np.tensordot(theta, self.secants, 1)
-        terms = abs(self.S) + np.tensordot(abs(theta), abs(self.secants), 1)
+        linear = self.S - (theta @ self._sparse_secants).reshape(self.S.shape)
+        terms = abs(self.S) + (abs(theta) @ abs(self._sparse_secants)).reshape(self.S.shape)
         return linear, terms
 
     @cached_property
@@ -228,7 +236,7 @@ class Model:
     def _departure(self, theta: Array, S: Array) -> Array:
         """Return how far the system matrix at theta is from the linear part, with the rounding of what moves."""
         linear, terms = self._linear_part(theta)
-        moves = (S != self.S) | self.secants[theta != 0].any(axis=0)
+        moves = (S != self.S) | (terms != abs(self.S))
         return abs(S - linear) + np.where(moves, EPS * terms, 0)
 
     @cached_property

@@ -12,6 +12,7 @@ import numpy as np
 from .._typing import Array, Costs, Norm
 from ..linalg.stacks import difference
 from ..plant import Plant, check_state_space, read_only
+from ..runtime.limits import SIGNALS_IN_A_SEARCH
 from .affine import Affine, affine_layout
 from .channels import Channels
 from .checks import check_switch
@@ -144,6 +145,7 @@ def pose(
 
     plant = Plant.of(sys)
     channels = Channels.of(plant, unknown_inputs, unseen_outputs)
+    SIGNALS_IN_A_SEARCH.check(int(max(channels.unknown.sum(), channels.seen.sum())))
     if dual:
         _check_transposable(secret, channels)
     allowed = parse_region(region, plant.dt, plant.block("A"))

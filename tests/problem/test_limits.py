@@ -28,6 +28,19 @@ def large_X():
     return paper_plant(), co.Structured(np.ones((5, 6000)), np.ones((6000, 4)))
 
 
+def many_outputs_for_a_search():
+    return ct.ss([[-1]], [[1]], np.ones((1001, 1)), 0), "C"
+
+
+def many_columns_of_E():
+    return paper_plant(), co.Structured(np.ones((5, 501)), np.ones(4))
+
+
+def many_slopes():
+    sys = ct.ss(np.eye(640), np.ones((640, 1)), np.ones((1, 640)), 0)
+    return sys, co.Parameters(lambda **values: sys, {f"k{index}": 1 for index in range(100)})
+
+
 def many_tied_parameters():
     return paper_plant(), co.Affine.from_terms([(np.ones((5, TIED_PARAMETERS.most + 1)), np.ones(4))])
 
@@ -42,6 +55,9 @@ def large_tied_basis():
     [
         (many_states, "states"),
         (many_outputs, "inputs or outputs"),
+        (many_outputs_for_a_search, "inputs or outputs for a search"),
+        (many_columns_of_E, "columns of E"),
+        (many_slopes, "slopes"),
         (large_X, "free parameters"),
         (many_tied_parameters, "tied parameters"),
         (large_tied_basis, "numbers in the Affine mask"),
@@ -69,6 +85,7 @@ def test_terms_are_refused_before_they_are_multiplied_out():
         (lambda: many_states()[0].recoverable_states(), "states"),
         (lambda: many_states()[0].indistinguishable(0, 1), "states"),
         (lambda: many_states()[0].masking_response(), "states"),
+        (lambda: ct.ss([[-1]], np.ones((1, 750)), np.ones((750, 1)), 0).distance_map(), "states, inputs and outputs"),
         (lambda: many_states()[0].eavesdropper_response([0, 1], 1), "states"),
         (lambda: paper_plant()[0, 0].masking_response(range(10**8)), "time points"),
         (lambda: paper_plant()[0, 0].masking_response([range(10**8)]), "time points"),
