@@ -21,6 +21,7 @@ from ..runtime.blas_threads import blas_threads
 from ..runtime.limits import MAP_PLANT, MAP_SIDE
 from ..runtime.progress import counting, running_clock
 from ..solve import solve
+from ..text.rounding import rounding_warning
 from ..warning import warn
 from .distance_map_grid import Survey, checked_limits, default_points, default_window, spaced
 
@@ -189,7 +190,7 @@ def distance_map(
     Warns
     -----
     OpacityWarning
-        If the time limit is reached.
+        If the time limit is reached, or the optimum rests on entries at the level of rounding.
 
     See Also
     --------
@@ -239,6 +240,7 @@ def distance_map(
         )
         _check_closed_form(question.problem)
         verdict = solve(question.problem, "auto", bool(certify), {})
+        doubt = rounding_warning(question, verdict)
         scaled = Scaled.of(question.problem)
         if real_limits is None or imag_limits is None:
             default_real, default_imag = default_window(question, scaled, verdict)
@@ -248,6 +250,8 @@ def distance_map(
         survey = Survey(spaced(*real_limits, count), spaced(*imag_limits, count), verdict.zero)
         survey.run(scaled, clock, advance)
         chart = _chart(question, verdict, survey)
+    if doubt:
+        warn(doubt)
     if verdict.timed_out or survey.done < 1:
         unproved = " and the optimum unproved" if verdict.timed_out else ""
         warn(

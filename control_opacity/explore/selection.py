@@ -22,17 +22,17 @@ from ..result import OpacityResult, make_result
 from ..runtime.blas_threads import blas_threads
 from ..runtime.clock import checkpoint, until
 from ..runtime.progress import counting, running_clock
+from ..search.settings import SETTINGS
 from ..search.subsets.beam import EntrySearch
 from ..search.subsets.known import SubsetSearch
 from ..solve import solve
 from ..text.changes import norm_in_words
+from ..text.rounding import rounding_warning
 from ..warning import warn
 
 #: An entry as a mask takes it: the block, and the labels of its row and column. Or a parameter's name.
 Entry = tuple[str, str | int, str | int] | str
 
-#: The share of the time limit that the problem with every candidate free may take.
-ALL_FREE_SHARE = 0.25
 
 #: Each budget is searched where it promises most, then searched in full, then proved.
 STAGES = 3
@@ -208,7 +208,7 @@ def select_entries(
     Warns
     -----
     OpacityWarning
-        If the time limit is reached.
+        If the time limit is reached, or the best choice rests on entries at the level of rounding.
 
     See Also
     --------
@@ -258,7 +258,7 @@ def select_entries(
         problem = question.problem
         if k > problem.structure.size:
             raise ValueError(f"k is {k}, but there are only {problem.structure.size} candidates; lower k or add some")
-        whole = solve(replace(problem, clock=clock.part(ALL_FREE_SHARE)), "auto", bool(certify), {})
+        whole = solve(replace(problem, clock=clock.part(SETTINGS.all_free_time_share)), "auto", bool(certify), {})
         search = EntrySearch(problem, whole, k) if problem.model is None else SubsetSearch(problem, whole, k)
         finished = _settles_every_budget(whole)
         if not finished:
@@ -267,6 +267,9 @@ def select_entries(
                 checkpoint()
                 finished = True
         selection = _selection(question, search, k)
+        doubt = _doubt(question, search, k)
+    if doubt:
+        warn(doubt)
     if whole.timed_out or search.cut_short or not finished:
         warn(
             "The time limit cut the search or the proofs short, so better entries may exist. "
@@ -278,6 +281,14 @@ def select_entries(
 def _settles_every_budget(whole: Verdict) -> bool:
     """Tell whether the verdict with all candidates free is also that with any of them."""
     return whole.status in ("already_opaque", "infeasible")
+
+
+def _doubt(question: Question, search: SubsetSearch, k: int) -> str:
+    """Return the warning about rounding for the best choice or, if there is none, for all candidates together."""
+    subset, verdict = search.best(k)
+    if subset:
+        return rounding_warning(question.subset(np.array(subset)), verdict)
+    return rounding_warning(question, search.whole)
 
 
 def _search(search: SubsetSearch, k: int, max_subsets: int, certify: bool, advance: Callable[[float], Any]) -> None:

@@ -14,6 +14,7 @@ from ..linalg.modes import Modes
 from ..linalg.scaling import equilibrate
 from ..linalg.stacks import EPS, independent_columns, power_of_two
 from ..linalg.zeros import Equilibrated, ZeroStructure
+from ..runtime.clock import Clock, checkpoint
 from .problem import Problem
 from .structure import Structure
 
@@ -54,24 +55,23 @@ class Scaled:
     @classmethod
     def of(cls, original: Problem) -> Scaled:
         """Scale a problem."""
-        S, n, clock = original.S, original.n, original.clock
-        rows, columns, unit = equilibrate(S, n)
+        n = original.n
+        rows, columns, unit = equilibrate(original.S, n)
         structure = _enveloped(_balanced_components(original.structure, rows, columns), rows, columns)
-        rows, E, e = _normalised(rows, structure.E, S, n)
-        columns, G, g = _normalised(columns, structure.G.T, S.T, n)
-        S, G, gain = rows[:, None] * S * columns, G.T, 1 / e / g
-        order, rank = independent_columns(np.vstack([S[:, n:], G[:, n:]]))
-        kept = np.concatenate([np.arange(n), n + np.sort(order[:rank])])
-        if listener := clock.listener:
-            clock = replace(clock, listener=lambda distance, bound: listener(gain * distance, gain * bound))
+        rows, E, E_factor = _normalised(rows, structure.E, original.S, n)
+        columns, G_transposed, G_factor = _normalised(columns, structure.G.T, original.S.T, n)
+        gain = 1 / E_factor / G_factor
+        S = rows[:, None] * original.S * columns
+        G = G_transposed.T
+        kept = _felt_columns(S, G, original.blur, n)
         blur = None if original.blur is None else (rows[:, None] * original.blur * columns)[:, kept]
         problem = replace(
             original,
             S=S[:, kept],
             structure=replace(structure, E=E, G=G[:, kept], hull=None),
             region=original.region.scaled(unit),
-            clock=clock,
-            secret=original.secret and original.secret.in_units(columns[:n]),
+            clock=_reporting_times(original.clock, gain),
+            secret=None if original.secret is None else original.secret.in_units(columns[:n]),
             bounds=None if original.bounds is None else original.bounds / gain,
             blur=blur,
             model=None,
@@ -93,7 +93,10 @@ class Scaled:
     def modes(self) -> Modes | None:
         """The modal form of A, if the plant is large enough to gain by it."""
         n = self.problem.n
-        return Modes.of(self.problem.S[:n, :n]) if n >= LARGE else None
+        if n < LARGE:
+            return None
+        checkpoint()
+        return Modes.of(self.problem.S[:n, :n])
 
     @cached_property
     def fixed(self) -> ZeroStructure:
@@ -101,7 +104,8 @@ class Scaled:
 
         Every zero that a perturbation can bring about is one of them, unless they lie everywhere.
         """
-        n, E = self.problem.n, self.problem.structure.E
+        n = self.problem.n
+        E = self.problem.structure.E
         nowhere = np.zeros(0, complex)
         if E.shape[1] == len(E) == np.count_nonzero(E):  # no row is fixed
             return ZeroStructure(nowhere, True, nowhere)
@@ -141,7 +145,8 @@ def _enveloped(structure: Structure, rows: Array, columns: Array) -> Structure:
     by_column = 1 / power_of_two(abs(structure.G * columns).max(1))
     by_row = power_of_two((sizes / by_column).max(1))[:, None]
     by_column = by_column * power_of_two((sizes / by_row / by_column).max(0))
-    E, G = structure.E * by_row.T, structure.G * by_column[:, None]
+    E = structure.E * by_row.T
+    G = structure.G * by_column[:, None]
     if structure.weights is None:
         return replace(structure, E=E, G=G, basis=structure.basis / by_row / by_column)
     return replace(structure, E=E, G=G, weights=structure.weights / by_row / by_column)
@@ -159,16 +164,41 @@ def _normalised(scales: Array, E: Array, S: Array, n: int) -> tuple[Array, Array
     return scales, (scales / factor)[:, None] * E, float(factor)
 
 
+def _felt_columns(S: Array, G: Array, blur: Array | None, n: int) -> Array:
+    """Return the columns of the states, and of as many inputs as the plant and the mask can tell apart.
+
+    An input whose entries are blurred is kept, since it may differ from the others in the plant that S stands for.
+    """
+    inputs = [S[:, n:], G[:, n:]]
+    if blur is not None:
+        inputs.append(np.diag(blur[:, n:].any(axis=0)))
+    order, rank = independent_columns(np.vstack(inputs))
+    return np.concatenate([np.arange(n), n + np.sort(order[:rank])])
+
+
+def _reporting_times(clock: Clock, gain: float) -> Clock:
+    """Return a clock that takes reports in scaled units, and passes them on in the user's."""
+    listener = clock.listener
+    if listener is None:
+        return clock
+    return replace(clock, listener=lambda distance, bound: listener(gain * distance, gain * bound))
+
+
 def _with_secret_outputs(problem: Problem, scales: Array) -> Problem:
-    """State the share 1 as equations. Those that were computed carry their rounding error."""
-    secret, (rows, columns) = problem.secret, problem.S.shape
+    """State the share 1 as further outputs that read the rest of the state. Computed ones carry their rounding."""
+    secret = problem.secret
     if secret is None or (secret.share < 1 and len(secret.outside)):
         return problem
-    sizes = power_of_two(abs(secret.outside).max(1, keepdims=True))
-    outputs, below = np.pad(secret.outside / sizes, ((0, 0), (0, columns - problem.n))), ((0, len(sizes)), (0, 0))
+    n = problem.n
+    rows, columns = problem.S.shape
+    sizes = power_of_two(abs(secret.outside).max(axis=1, keepdims=True))
+    outputs = np.pad(secret.outside / sizes, ((0, 0), (0, columns - n)))
+    S = np.vstack([problem.S, outputs])
+    below = ((0, len(outputs)), (0, 0))
     blur = None if problem.blur is None else np.pad(problem.blur, below)
-    if np.count_nonzero(secret.inside) > len(secret.inside):
-        blur = np.zeros((rows + len(sizes), columns)) if blur is None else blur
-        blur[rows:, : problem.n] = 4 * problem.n * EPS * scales / scales.max() / sizes
+    is_computed = np.count_nonzero(secret.inside) > len(secret.inside)
+    if is_computed:
+        blur = np.zeros(S.shape) if blur is None else blur
+        blur[rows:, :n] = 4 * n * EPS * scales / scales.max() / sizes
     structure = replace(problem.structure, E=np.pad(problem.structure.E, below))
-    return replace(problem, S=np.vstack([problem.S, outputs]), structure=structure, secret=None, blur=blur)
+    return replace(problem, S=S, structure=structure, secret=None, blur=blur)

@@ -15,19 +15,7 @@ from ..linalg import exact
 from ..linalg.stacks import EPS, independent_columns
 from ..problem.problem import Problem, Verdict
 from ..runtime.clock import Clock, until
-
-#: The columns of X that are tried for the limit 0, times the entries of S, are at most this many.
-VANISHING_WORK = 3e5
-
-#: The kernel at a root of a polynomial of degree d is found as that of a rational matrix d times as large.
-#: Beyond this many columns it is not attempted.
-MOST_EXACT_COLUMNS = 120
-
-#: The entries of a square matrix modulo a prime that may be formed for each second left.
-MODULAR_ENTRIES = 3e5
-
-#: The most entries of such a matrix, which then takes a few hundred MB on its way through Python.
-MOST_MODULAR_ENTRIES = 5e6
+from .settings import SETTINGS
 
 
 def try_vanishing(problem: Problem, clock: Clock) -> Verdict | None:
@@ -47,7 +35,7 @@ def _row_sets(problem: Problem) -> list[Array]:
     """Return the sets of rows that are free in some column of X, the largest first, as far as they are affordable."""
     columns = {column.tobytes(): column for column in problem.structure.pattern.T}
     largest_first = sorted(columns.values(), key=np.count_nonzero, reverse=True)
-    return largest_first[: 1 + int(VANISHING_WORK / problem.S.size)]
+    return largest_first[: 1 + int(SETTINGS.vanishing_work / problem.S.size)]
 
 
 def try_points(fixed: FixedRows, clock: Clock) -> Array | None:
@@ -67,8 +55,9 @@ def try_infeasible(fixed: FixedRows, clock: Clock) -> Verdict | None:
         if not _factors_are_affordable(fixed, clock) or fixed.factors is None:
             return None
         columns = problem.S.shape[1] + problem.hull.E.shape[1]
+        # The kernel at a root of a polynomial of degree d is that of a rational matrix d times as large.
         degree = max((factor.polynomial.degree() for factor in fixed.factors), default=0)
-        if degree * columns <= MOST_EXACT_COLUMNS:
+        if degree * columns <= SETTINGS.most_exact_columns:
             return infeasible(fixed)
     return None
 
@@ -77,7 +66,7 @@ def _modular_is_affordable(problem: Problem, clock: Clock) -> bool:
     """Tell whether there are time and memory for the extended pencil modulo a prime, and for its kernel."""
     rows, columns = problem.S.shape
     side = max(rows, columns + problem.structure.E.shape[1])
-    return side**2 <= min(MOST_MODULAR_ENTRIES, MODULAR_ENTRIES * (1 + clock.remaining))
+    return side**2 <= min(SETTINGS.most_modular_entries, SETTINGS.modular_entries * (1 + clock.remaining))
 
 
 def _factors_are_affordable(fixed: FixedRows, clock: Clock) -> bool:

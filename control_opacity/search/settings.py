@@ -344,6 +344,8 @@ class Settings:
     subset_finalists: int = 3
     #: A budget is tried for infeasibility if its entries can lie in at most so many sets of rows.
     most_row_sets: int = 2000
+    #: The share of the time left that those sets of rows may take.
+    row_sets_time_share: float = 0.25
     #: An equation left unmet costs as much as meeting it with an entry whose effect is this share of all entries'.
     unmet_equation: float = 1e-4
     #: The entries that are best in the Frobenius norm, among which the best in the spectral norm is sought.

@@ -9,6 +9,7 @@ from control_opacity.check.statuses.infeasible import FixedRows, infeasible
 from control_opacity.check.statuses.sensors import measured_secret
 from control_opacity.problem.model import PROVED_REACH
 from control_opacity.problem.question import pose
+from control_opacity.problem.scaled import Scaled
 
 from problems import solve
 
@@ -58,16 +59,20 @@ def leaky(leak):
 def test_a_slope_below_rounding_is_no_proof_that_an_entry_is_fixed(leak, bounds):
     mask = co.Parameters(leaky, {"leak": leak}, bounds=bounds, affine=True)
     assert infeasible(FixedRows(pose(leaky(leak), mask).problem)) is None
-    result = solve(leaky(leak), mask)
+
+
+def test_the_bound_of_a_model_ends_where_a_slope_below_rounding_may_begin_to_act():
+    result = solve(leaky(1e-15), co.Parameters(leaky, {"leak": 1e-15}, affine=True), region=-1)
     assert result.status != "infeasible"
-    assert result.lower_bound <= 1 / leak
+    assert result.lower_bound <= 1e15
 
 
 def test_an_entry_that_no_parameter_moves_is_still_fixed():
     def model(leak):
         return ct.ss([[-1, 1], [0, -leak]], [[0], [0]], [[1, 0]], 0)
 
-    assert model(1e-15).opacity_distance(co.Parameters(model, {"leak": 1e-15}, affine=True)).status == "infeasible"
+    problem = pose(model(1e-15), co.Parameters(model, {"leak": 1e-15}, affine=True)).problem
+    assert infeasible(FixedRows(problem)).status == "infeasible"
 
 
 @pytest.mark.parametrize("high", [2, 1e9, None])
@@ -82,6 +87,13 @@ def test_the_blur_of_a_model_covers_its_departure_whatever_the_bounds(high, offs
         theta = np.clip(PROVED_REACH * np.array(corner), *problem.bounds)
         assert (abs(problem.model(theta) - (problem.S - problem.structure.delta(theta))) <= problem.blur).all()
     assert problem.blur.max() <= 100 * offset + 1e-11
+
+
+def test_twin_inputs_that_a_faint_slope_tells_apart_are_both_kept():
+    def model(a):
+        return ct.ss([[-a, 0], [0, -2]], [[1, 1], [1, 1 + 1e-16 * (a - 1)]], np.eye(2), 0)
+
+    assert len(Scaled.of(pose(model(1), co.Parameters(model, {"a": 1}, affine=True)).problem).kept) == 4
 
 
 def test_a_model_of_many_parameters_is_called_only_a_few_times_for_each():

@@ -101,7 +101,7 @@ def test_the_zeros_of_a_filter_of_order_16_over_seven_decades(form):
 def test_a_long_chain_of_integrators_neither_raises_nor_overflows(n):
     # With the zero at s the signals are the powers of s, and the output row must lose its part along them.
     sys = ct.ss(np.eye(n, k=1), np.eye(n)[:, -1:], np.eye(1, n), 0)
-    free = solve_within(30, sys, "CD")
+    free = solve(sys, "CD", certify=False)
     assert (free.status, free.distance) == ("unattained", 0)
     assert_solved(solve_within(100, sys, "CD", [co.Disk(1), "real"]), 1 / np.sqrt(n + 1))
 

@@ -193,3 +193,9 @@ def test_known_inputs_and_unseen_outputs_are_left_out():
     assert (found.entries[1], found.distances[1]) == ((("C", "gauge", "a"),), pytest.approx(2))
     assert found.certified[1]
     assert_allclose(found.results[1].system.C, [[1, 0.1], [0, 3]])
+
+
+def test_a_choice_that_rests_on_rounding_noise_says_so():
+    sys = ct.ss([[0, 1], [0, -1]], [[0], [0]], [[0, 1], [3.1e-17, -6.7e-16]], 0)
+    with pytest.warns(co.OpacityWarning, match="rounding"):
+        sys.select_entries(1, ("A", 0, 1))

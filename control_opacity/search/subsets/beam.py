@@ -28,15 +28,8 @@ from ..multistart import is_wide
 from ..settings import SETTINGS
 from ..starts.first_order import first_order_starts
 from ..starts.pointwise import starts_at
-from .known import SUBSET_TRIALS, Choice, SubsetSearch
+from .known import Choice, SubsetSearch
 from .proposals import Linearisation, Proposal
-
-SUBSET_SEEDS = 16
-BEAM_WIDTH = 3
-SWAP_ROUNDS = 4
-SUBSET_FINALISTS = 3
-MOST_ROW_SETS = 2_000
-ROW_SETS_SHARE = 0.25
 
 _foreseen_cost = attrgetter("cost")
 
@@ -72,10 +65,10 @@ class EntrySearch(SubsetSearch):
             seeds.append(self._linearised(Choice(tuple(range(self.size)), self.whole)))
         has_inputs = near.n < near.S.shape[1]
         if self._scaled.modes is not None and has_inputs and not is_wide(near):  # exact values would cost too much
-            starts = first_order_starts(near, self._scaled.modes, self._usual.seeds, SUBSET_SEEDS)
+            starts = first_order_starts(near, self._scaled.modes, self._usual.seeds, SETTINGS.subset_seeds)
         else:
             starts = starts_at(near, self._usual.seeds, 1)
-        for index in favourites(starts.promise, starts.s.imag != 0, starts.theta)[:SUBSET_SEEDS]:
+        for index in favourites(starts.promise, starts.s.imag != 0, starts.theta)[: SETTINGS.subset_seeds]:
             checkpoint()
             seeds.append(Linearisation(near, starts.theta[index], starts.s[index], starts.x[index]))
         return seeds
@@ -85,9 +78,9 @@ class EntrySearch(SubsetSearch):
         E = self.problem.structure.E
         G = self.problem.structure.G
         count = min(budget, E.shape[1])
-        if comb(E.shape[1], count) > MOST_ROW_SETS:
+        if comb(E.shape[1], count) > SETTINGS.most_row_sets:
             return
-        clock = self.problem.clock.part(ROW_SETS_SHARE)
+        clock = self.problem.clock.part(SETTINGS.row_sets_time_share)
         verdicts = {}
         for rows in combinations(range(E.shape[1]), count):
             whole_rows = Structure(E[:, rows], G, np.ones((count, len(G)), bool))
@@ -102,7 +95,7 @@ class EntrySearch(SubsetSearch):
         """Grow the best smaller sets and build new ones, then swap entries for as long as that helps."""
         if not self._seeds:
             return
-        smaller = self._leaders(budget - 1)[:BEAM_WIDTH]
+        smaller = self._leaders(budget - 1)[: SETTINGS.beam_width]
         grown = [self._linearised(choice).grown(choice.subset, budget) for choice in smaller]
         fresh = [seed.grown((), budget) for seed in self._seeds]
         proposed = self._try(grown) + self._try(fresh)
@@ -113,7 +106,7 @@ class EntrySearch(SubsetSearch):
         proposed += self._try(fresh)
         for subsets in (leading, proposed):
             unsearched = [subset for subset in dict.fromkeys(subsets) if subset not in self._searched]
-            for subset in unsearched[:SUBSET_FINALISTS]:
+            for subset in unsearched[: SETTINGS.subset_finalists]:
                 self._search(subset, self.best(budget).verdict.distance)
         self._swap(budget)
         leaders = self._leaders(budget)
@@ -122,8 +115,8 @@ class EntrySearch(SubsetSearch):
 
     def _swap(self, count: int) -> None:
         """Swap entries of the best sets of this size for as long as that helps."""
-        for _ in range(SWAP_ROUNDS):
-            leaders = self._leaders(count)[:BEAM_WIDTH]
+        for _ in range(SETTINGS.swap_rounds):
+            leaders = self._leaders(count)[: SETTINGS.beam_width]
             if not leaders:
                 return
             self._try([self._swaps(choice) for choice in leaders])
@@ -167,7 +160,7 @@ class EntrySearch(SubsetSearch):
             ranked += sorted((proposal for proposal in tier if proposal is not None), key=_foreseen_cost)
         untried = (proposal for proposal in ranked if (proposal.subset, proposal.s) not in self._tried)
         by_subset: dict[Subset, list[Proposal]] = {}
-        for proposal in islice(untried, SUBSET_TRIALS):
+        for proposal in islice(untried, SETTINGS.subset_trials):
             self._tried.add((proposal.subset, proposal.s))
             by_subset.setdefault(proposal.subset, []).append(proposal)
         for subset, proposals in by_subset.items():
@@ -181,8 +174,8 @@ class EntrySearch(SubsetSearch):
         """Descend from these starts, and keep the answer if it is the set's best and earns a place in the beam."""
         to_beat = self._verdict(subset).distance
         leaders = self._leaders(len(subset))
-        if len(leaders) >= BEAM_WIDTH:
-            to_beat = min(to_beat, leaders[BEAM_WIDTH - 1].verdict.distance)
+        if len(leaders) >= SETTINGS.beam_width:
+            to_beat = min(to_beat, leaders[SETTINGS.beam_width - 1].verdict.distance)
         level = (1 - SETTINGS.equal) * to_beat / self._scaled.gain
 
         theta = np.array([start.theta for start in starts])

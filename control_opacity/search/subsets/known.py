@@ -16,8 +16,6 @@ from ...runtime.clock import checkpoint
 from ...solve import below
 from ..settings import SETTINGS
 
-SUBSET_TRIALS = 10
-
 
 class Choice(NamedTuple):
     """A set of parameters, and the verified answer with those free."""
@@ -76,7 +74,7 @@ class SubsetSearch:
         leaders = self._leaders(budget - 1)
         smaller = leaders[0].subset if leaders else tuple(order[: budget - 1])
         grown = [(*smaller, index) for index in order if index not in smaller]
-        for subset in (order[:budget], *grown[:SUBSET_TRIALS]):
+        for subset in (order[:budget], *grown[: SETTINGS.subset_trials]):
             self._search(tuple(sorted(subset)), self.best(budget).verdict.distance)
 
     def search_all(self, budget: int) -> Iterator[float]:

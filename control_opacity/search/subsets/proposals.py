@@ -16,10 +16,7 @@ from ...linalg.stacks import TINY, adjoint, length, pencil
 from ...problem.problem import Problem
 from ...problem.region import Region
 from ...runtime.clock import checkpoint
-
-UNMET_EQUATION = 1e-4
-ENTRY_SHORTLIST = 48
-ON_EDGE = 1e-7
+from ..settings import SETTINGS
 
 
 class Proposal(NamedTuple):
@@ -105,13 +102,13 @@ class Linearisation:
         checkpoint()
         held = np.array(subset, int)
         columns = np.hstack([self._moves, self._J(held)])
-        inverse = np.linalg.inv(UNMET_EQUATION**2 * np.eye(len(self._b)) + columns @ columns.T)
+        inverse = np.linalg.inv(SETTINGS.unmet_equation**2 * np.eye(len(self._b)) + columns @ columns.T)
         y = inverse @ self._b
         slopes = self._along(y)
         values = slopes / (1 + self._quadratic(inverse))  # of each entry, if it joins
         gains = values * slopes  # by which the squared Frobenius norm falls then
         gains[held] = -np.inf
-        joining = np.argsort(-gains, kind="stable")[: min(ENTRY_SHORTLIST, len(gains) - len(held))]
+        joining = np.argsort(-gains, kind="stable")[: min(SETTINGS.entry_shortlist, len(gains) - len(held))]
 
         multipliers = y - values[joining, None] * (inverse @ self._J(joining)).T
         subsets = np.sort(np.column_stack([np.tile(held, (len(joining), 1)), joining]), axis=1)
@@ -156,7 +153,7 @@ def _directions(region: Region, s: complex) -> list[complex]:
     if region.point is not None:
         return []
     point = np.array(s)
-    edges = [edge for edge in region.boundaries if edge.excess(point) > -ON_EDGE * (1 + abs(s))]
+    edges = [edge for edge in region.boundaries if edge.excess(point) > -SETTINGS.on_edge * (1 + abs(s))]
     if not edges:
         return [1, 1j] if s.imag else [1]
     if s.imag and len(edges) == 1:
