@@ -118,6 +118,8 @@ class Suspects:
         tiny = is_tiny(suspect_level, np.maximum)
         tiny &= ~_fill_in(balanced, n, tiny)
         signals = in_faint_signal(np.minimum(suspect_level, NOISE))
+        if not (tiny.any() or signals.any()):
+            return cls(nothing, nothing, nothing)
         apart = _below_a_gap(size) & _below_a_gap(size.T).T
         noise = computed & ((tiny & apart & is_tiny(NOISE, np.minimum)) | in_faint_signal(LOST_IN_A_SUM))
         return cls(noise, (tiny | signals) & ~noise, signals)

@@ -50,6 +50,7 @@ class HiddenToRounding(Hidden):
         super().__init__(system)
         self.as_given = HiddenAsGiven(system, exact_states)
         self.searched = self.as_given.reduced
+        self._exact_states = exact_states
         self._known = known
 
     @cached_property
@@ -107,7 +108,17 @@ class HiddenToRounding(Hidden):
     def _exact_zeros(self) -> Array:
         """The zeros of the data as given, but for those that rounding has brought in from infinity."""
         zeros = self.as_given.zeros
-        return zeros if self._unrounded else zeros[~self.as_given.are_artefacts(zeros)]
+        if self._unrounded:
+            return zeros
+        artefacts = self.as_given.are_artefacts(zeros)
+        if artefacts.any() and len(self._unread.zeros) <= len(zeros):
+            artefacts[pair(self._unread.zeros, zeros)] = False
+        return zeros[~artefacts]
+
+    @cached_property
+    def _unread(self) -> HiddenAsGiven:
+        """What the states with no path to an output hide. No rounding error can account for that."""
+        return HiddenAsGiven(self.system, self._exact_states, unread_only=True)
 
     def _further_zeros(self) -> Array:
         """Return the guesses that hold, beyond those that stand for exact zeros."""
@@ -134,18 +145,18 @@ class HiddenToRounding(Hidden):
         found, unexamined = confirmed(system, further / unit, guesses / unit)
         if len(unexamined):
             self.doubt = UNEXAMINED.format(len(unexamined))
-            if len(found) + len(unexamined) == len(further) and len(found) > 2:  # none has failed
+            none_failed = len(found) + len(unexamined) == len(further)
+            if none_failed and len(found):
                 return further
         return found * unit
 
     @property
     def _is_as_given(self) -> bool:
         """Whether rounding has neither added a hidden motion nor removed one."""
-        if self.everywhere:
-            return self.as_given.everywhere and self._is_as_wide_as_given()
-        return len(self.zeros) == len(self._exact_zeros) == self.as_given.count
-
-    def _is_as_wide_as_given(self) -> bool:
+        if not self.everywhere:
+            return len(self.zeros) == len(self._exact_zeros) == self.as_given.count
+        if not self.as_given.everywhere:
+            return False
         return self._unrounded or guessed_basis(self.searched).shape[1] <= self.as_given.dimension
 
     @cached_property
@@ -169,9 +180,10 @@ class HiddenToRounding(Hidden):
         part = self.searched
         zeros = self.zeros
         columns = []
-        if 0 < len(self._exact_zeros) == self.as_given.count:
-            columns.append(self.as_given.basis)
-            zeros = np.delete(zeros, pair(self._exact_zeros, zeros))
+        certain = self.as_given if len(self._exact_zeros) == self.as_given.count else self._unread
+        if 0 < len(certain.zeros) <= len(zeros):
+            columns.append(certain.basis)
+            zeros = np.delete(zeros, pair(certain.zeros, zeros))
         for s in zeros[zeros.imag >= 0]:
             x = part.kernel_vector(s)[: part.n]
             columns.append(embedded(np.column_stack([x.real, x.imag]) / abs(x).max(), part, self.system.n))
@@ -184,7 +196,7 @@ class HiddenToRounding(Hidden):
     def moved(self) -> Array:
         """For each state, whether the subspace holds a vector in which it is not zero."""
         moved: Array = np.linalg.norm(self.basis, axis=1) > subspace_tolerance(self.system.tol)
-        if self.basis.size and self.basis.shape[1] >= self.as_given.dimension:
+        if self.basis.size and len(self._exact_zeros) == self.as_given.count:
             moved |= self.as_given.moved
         return moved
 

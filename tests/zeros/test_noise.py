@@ -104,3 +104,15 @@ def test_zeros_that_hold_only_to_rounding_beside_exact_ones_are_counted_apart():
     np.testing.assert_allclose(zeros, [-np.pi, -1])
     assert "1 of these zeros exactly" in text
     np.testing.assert_allclose(sys.invariant_zeros(tol=0), [-1])
+
+
+def test_fast_states_that_no_output_reads_are_not_lost_among_the_far_zeros_of_noise():
+    rng = np.random.default_rng(0)
+    lags = ct.ss(np.eye(8, k=-1) - np.eye(8), np.eye(8, 1), np.eye(1, 8, 7), 0)
+    lags = ct.similarity_transform(lags, np.linalg.qr(rng.normal(size=(8, 8)))[0])
+    A = np.block([[lags.A, np.zeros((8, 2))], [np.ones((2, 8)), -1e4 * np.eye(2)]])
+    sys = ct.ss(A, np.pad(lags.B, ((0, 2), (0, 0))), np.pad(lags.C, ((0, 0), (0, 2))), 0)
+    assert sys.is_opaque()
+    np.testing.assert_allclose(sys.invariant_zeros(), [-1e4, -1e4])
+    assert sys.recoverable_states() == sys.state_labels[:8]
+    assert sys.opacity_distance("A", secret=9).status == "already_opaque"
