@@ -315,19 +315,29 @@ def _determinant_dips(S: Array, n: int, s: complex) -> bool:
 def beyond_horizon(S: Array, n: int, rank: int, zeros: Array, tol: float, sizes: Array | None = None) -> Array:
     """Go inwards from the farthest zero, and mark those passed before the transfer matrix shows its rank.
 
-    A change of each entry by `tol` of its size moves these at will.
+    A change of each entry by `tol` of its size moves these at will. One that is also a pole is spared: it is a mode
+    that is cut off from the inputs or the outputs, and has nothing to do with the transfer matrix.
     """
     beyond = np.zeros(len(zeros), bool)
     left = zeros[np.isfinite(zeros)]
     while rank and left.size:
         far = left[abs(left).argmax()]
-        for offset in OFFSETS:
-            transfer = Transfer.at(S, n, complex(far.real, abs(far.imag) + offset * max(abs(far), 1)), sizes)
-            if transfer and transfer.entrywise_rank(tol) >= rank:
-                return beyond
+        if _shows_rank_near(far, S, n, rank, tol, sizes):
+            break
         beyond |= abs(zeros) >= abs(far) * (1 - OFFSETS[0])
         left = zeros[np.isfinite(zeros) & ~beyond]
+    if beyond.any():
+        to_a_pole = abs(zeros[beyond, None] - np.linalg.eigvals(S[:n, :n])).min(axis=1)
+        beyond[beyond] = to_a_pole > subspace_tolerance(tol) * abs(zeros[beyond])
     return beyond
+
+
+def _shows_rank_near(s: complex, S: Array, n: int, rank: int, tol: float, sizes: Array | None) -> bool:
+    for offset in OFFSETS:
+        transfer = Transfer.at(S, n, complex(s.real, abs(s.imag) + offset * max(abs(s), 1)), sizes)
+        if transfer and transfer.entrywise_rank(tol) >= rank:
+            return True
+    return False
 
 
 def cluster_means(zeros: Array, s: complex) -> Array:

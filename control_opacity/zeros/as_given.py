@@ -38,8 +38,7 @@ UNSETTLED = (
 class HiddenAsGiven(Hidden):
     """The zeros and the subspace of exact arithmetic.
 
-    With `unread_only`, or if the pattern leaves more than `exact_states` states, only the states with no path to an
-    output are considered.
+    If the pattern leaves more than `exact_states` states, only those with no path to an output are considered.
 
     Attributes
     ----------
@@ -49,10 +48,10 @@ class HiddenAsGiven(Hidden):
         Whether all the states were considered.
     """
 
-    def __init__(self, system: Equilibrated, exact_states: int = EXACT_STATES, unread_only: bool = False) -> None:
+    def __init__(self, system: Equilibrated, exact_states: int = EXACT_STATES) -> None:
         super().__init__(system)
         self.reduced = _without_forced(system)
-        self.complete = self.reduced.n <= exact_states and not unread_only
+        self.complete = self.reduced.n <= exact_states
         self._considered = self.reduced
         if not self.complete:
             unread = ~reaches_an_output(self.reduced.S, self.reduced.n)

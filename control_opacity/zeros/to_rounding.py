@@ -92,33 +92,42 @@ class HiddenToRounding(Hidden):
         """The finite zeros, with multiplicity."""
         if self.everywhere and not self.as_given.everywhere:
             return self.searched.structure.zeros
-        zeros = np.sort(np.append(self._exact_zeros, self._further_zeros()))
+        zeros = np.append(self._exact_zeros, self._further_zeros())
+        if self._has_artefacts and self.system.S.shape[1] > self.system.n:
+            zeros = self._with_unobservable(zeros)
         if self._known is not None and not (len(zeros) or self.everywhere):
             zeros = np.unique([self._known, self._known.conjugate()])
-        if not len(zeros) == len(self._exact_zeros) == self.as_given.count:
+        if self._has_artefacts or len(zeros) > self.as_given.count:
             self.used_rounding = True
         self.doubt = self.doubt or self.as_given.doubt
-        if self.system.computed and self.as_given.complete and 0 < len(self._exact_zeros) < len(zeros):
-            self.doubt = PARTLY_EXACT.format(len(self._exact_zeros), len(zeros) - len(self._exact_zeros))
-        if self._unrounded and len(zeros) > self.as_given.count and len(zeros) > self._counted.count:
+        count = self.as_given.count
+        if self.system.computed and self.as_given.complete and 0 < count < len(zeros):
+            self.doubt = PARTLY_EXACT.format(count, len(zeros) - count)
+        if self._unrounded and len(zeros) > count and len(zeros) > self._counted.count:
             self.doubt = UNROUNDED
-        return zeros
+        return np.sort(zeros)
 
     @cached_property
     def _exact_zeros(self) -> Array:
         """The zeros of the data as given, but for those that rounding has brought in from infinity."""
         zeros = self.as_given.zeros
-        if self._unrounded:
-            return zeros
-        artefacts = self.as_given.are_artefacts(zeros)
-        if artefacts.any() and len(self._unread.zeros) <= len(zeros):
-            artefacts[pair(self._unread.zeros, zeros)] = False
-        return zeros[~artefacts]
+        return zeros if self._unrounded else zeros[~self.as_given.are_artefacts(zeros)]
+
+    @property
+    def _has_artefacts(self) -> bool:
+        return len(self._exact_zeros) < self.as_given.count
 
     @cached_property
-    def _unread(self) -> HiddenAsGiven:
-        """What the states with no path to an output hide. No rounding error can account for that."""
-        return HiddenAsGiven(self.system, self._exact_states, unread_only=True)
+    def _unobservable(self) -> HiddenToRounding:
+        """What the system hides with its inputs at zero. That has no zeros at infinity, and so no artefacts."""
+        states = np.arange(len(self.system.live)) < self.system.n
+        return HiddenToRounding(self.system.restricted(states), self._exact_states)
+
+    def _with_unobservable(self, zeros: Array) -> Array:
+        """Add the unobservable modes that were left out with the artefacts, among which they lie."""
+        modes = self._unobservable.zeros
+        farthest = abs(zeros).max(initial=0)
+        return np.append(zeros, modes[abs(modes) > farthest * (1 + subspace_tolerance(self.system.tol))])
 
     def _further_zeros(self) -> Array:
         """Return the guesses that hold, beyond those that stand for exact zeros."""
@@ -180,7 +189,7 @@ class HiddenToRounding(Hidden):
         part = self.searched
         zeros = self.zeros
         columns = []
-        certain = self.as_given if len(self._exact_zeros) == self.as_given.count else self._unread
+        certain = self._unobservable if self._has_artefacts else self.as_given
         if 0 < len(certain.zeros) <= len(zeros):
             columns.append(certain.basis)
             zeros = np.delete(zeros, pair(certain.zeros, zeros))
@@ -196,7 +205,7 @@ class HiddenToRounding(Hidden):
     def moved(self) -> Array:
         """For each state, whether the subspace holds a vector in which it is not zero."""
         moved: Array = np.linalg.norm(self.basis, axis=1) > subspace_tolerance(self.system.tol)
-        if self.basis.size and len(self._exact_zeros) == self.as_given.count:
+        if self.basis.size and not self._has_artefacts:
             moved |= self.as_given.moved
         return moved
 
@@ -209,6 +218,8 @@ class HiddenToRounding(Hidden):
     @property
     def parts(self) -> list[Equilibrated]:
         """Restrictions of the system in which to look for a kernel vector, the smallest first."""
+        if not self.everywhere and self._has_artefacts:
+            return [self.searched]
         core = self.as_given.core
         if not 0 < core.n < self.searched.n:
             return [self.searched]

@@ -116,3 +116,11 @@ def test_fast_states_that_no_output_reads_are_not_lost_among_the_far_zeros_of_no
     np.testing.assert_allclose(sys.invariant_zeros(), [-1e4, -1e4])
     assert sys.recoverable_states() == sys.state_labels[:8]
     assert sys.opacity_distance("A", secret=9).status == "already_opaque"
+
+
+@pytest.mark.parametrize("outputs", [1, 2])
+def test_nor_is_such_a_state_in_other_coordinates(outputs):
+    A = np.eye(7, k=-1) - np.diag([1, 1, 1, 1, 1, 1, 1e3])
+    sys = ct.ss(A, np.eye(7, 1), np.eye(7)[6 - outputs : 6], 0)
+    turned = ct.similarity_transform(sys, np.linalg.qr(np.random.default_rng(0).normal(size=(7, 7)))[0])
+    np.testing.assert_allclose(turned.invariant_zeros(), [-1e3])
