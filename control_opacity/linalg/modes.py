@@ -56,7 +56,9 @@ class Modes:
             try:
                 X[part, :size] = np.linalg.solve(shifted, B[part, :size])
             except np.linalg.LinAlgError:  # a defective pole is singular to rounding over a whole area
-                X[part, :size] = np.nan
+                is_singular = np.linalg.slogdet(shifted)[0] == 0
+                shifted[is_singular] = np.eye(size)
+                X[part, :size] = np.where(is_singular[:, None, None], np.nan, np.linalg.solve(shifted, B[part, :size]))
         return np.where((abs(X) < 1 / EPS**2).all(1, keepdims=True), X, 0)
 
 

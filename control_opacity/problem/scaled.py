@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -53,10 +54,10 @@ class Scaled:
     gain: float
 
     @classmethod
-    def of(cls, original: Problem) -> Scaled:
-        """Scale a problem."""
+    def of(cls, original: Problem, scaling: Callable[[Array, int], tuple[Array, Array, float]] = equilibrate) -> Scaled:
+        """Scale a problem, by default with `equilibrate`. Any other `scaling` returns powers of two as that does."""
         n = original.n
-        rows, columns, unit = equilibrate(original.S, n)
+        rows, columns, unit = scaling(original.S, n)
         structure = _enveloped(_balanced_components(original.structure, rows, columns), rows, columns)
         rows, E, E_factor = _normalised(rows, structure.E, original.S, n)
         columns, G_transposed, G_factor = _normalised(columns, structure.G.T, original.S.T, n)

@@ -13,6 +13,7 @@ from .incumbent import Incumbent
 from .parameters.stages import ParameterSearch
 from .settings import SETTINGS
 from .stages import MaskSearch
+from .units import in_other_units
 
 
 class Search(Incumbent):
@@ -39,6 +40,17 @@ class Search(Incumbent):
         """Search from the usual seeds. `effort` scales the number of starts."""
         with until(self._clock):
             self._stages.start(effort)
+        with until(self._clock.part(SETTINGS.harder_time_share)):
+            self._start_in_other_units(effort)
+
+    def _start_in_other_units(self, effort: float) -> None:
+        other = in_other_units(self.scaled) if self.scaled.original.model is None else None
+        if other is not None:
+            incumbent = Incumbent(other, self.verdict)
+            try:
+                MaskSearch(incumbent, None, None).start(effort)
+            finally:  # also when the time is up
+                self.offer(incumbent.verdict)
 
     def tidy(self) -> None:
         """Simplify the answer as far as that costs nothing."""

@@ -69,7 +69,7 @@ def judged(
     inputs, rank = independent_columns(S[:, n:])
     live = np.concatenate([np.arange(n), n + np.sort(inputs[:rank])])
     entries = _MovingEntries(problem, theta, live, free)
-    for zero in refined_zeros(problem, S[:, live], s, x, entries if zero_moves else None):
+    for zero in refined_zeros(problem, S[:, live], s, x, entries, zero_moves):
         theta = entries.theta * scaled.gain
         changed = difference(original.S, original.structure.delta(theta))
         if len(live) == changed.shape[1]:
@@ -95,14 +95,16 @@ def in_scaled_units(scaled: Scaled, verdict: Verdict) -> tuple[Array, complex, A
     return verdict.theta / scaled.gain, verdict.zero / scaled.unit, (verdict.vector / scaled.columns)[scaled.kept]
 
 
-def refined_zeros(problem: Problem, S: Array, s: complex, x: Array | None, freedom: Freedom | None) -> Iterator[Zero]:
-    """Yield ever finer kernel vectors of a plant with independent inputs. With a `freedom`, the zero moves too."""
+def refined_zeros(
+    problem: Problem, S: Array, s: complex, x: Array | None, freedom: Freedom | None, zero_moves: bool = True
+) -> Iterator[Zero]:
+    """Yield ever finer kernel vectors of a plant with independent inputs, which may change within its `freedom`."""
     n = problem.n
     region = problem.region
     v = least_singular_vector(pencil_at(S, n, s)) if x is None else with_input(S, n, s, x)
     if not (np.isfinite(v).all() and v[:n].any()):
         return
-    if freedom is None or region.point is not None:
+    if not zero_moves or region.point is not None:
         yield from refinements(Zero(S, s, v), n, None, freedom)
     else:
         yield from refinements(Zero(S, s, v), n, lambda s: complex(region.nearest(s)), freedom)
@@ -146,10 +148,9 @@ def finished(scaled: Scaled, problem: Problem, candidate: Candidate, free: Array
             verdict = judged(scaled, version.theta, complex(version.s), version.x, moving)
             if verdict.distance <= limit * scaled.gain:
                 return verdict
-    if problem.secret is not None:  # where the kernel vector is ill determined, polishing loses it
-        as_it_stands = judged(scaled, candidate.theta, complex(candidate.s), candidate.x, free)
-        verdict = min(verdict, as_it_stands, key=lambda verdict: verdict.distance)
-    return verdict
+    # Where the kernel vector or the zero is ill determined, the steps that should refine it lose it.
+    as_it_stands = judged(scaled, candidate.theta, complex(candidate.s), candidate.x, free, zero_moves=False)
+    return min(verdict, as_it_stands, key=lambda verdict: verdict.distance)
 
 
 def finished_by_refitting(scaled: Scaled, problem: Problem, candidate: Candidate) -> Verdict:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._typing import Array
@@ -10,6 +12,7 @@ from ..linalg.stacks import joined, take
 from ..problem.problem import Problem
 from .local.directions import takes_full_steps
 from .local.krylov import projected_minimum, projection_pays
+from .local.manifold import Iterates, restore
 from .local.race import Candidate, favourites, race
 from .local.real_axis import as_it_stands, real_minimum, valleys
 from .settings import SETTINGS
@@ -44,6 +47,8 @@ def search(
             screened = first_order_starts(problem, modes, seeds, max(affordable, 3 * runners))
             best_promise = min(screened.promise[0], to_beat)
             hopeful = take(screened, screened.promise < SETTINGS.misjudged * best_promise)
+            if problem.secret is not None:
+                hopeful = _with_rank_drop(problem, take(hopeful, slice(2 * runners)))
             if projection_pays(problem):
                 return _by_projection(problem, take(hopeful, slice(3 * runners)), to_beat)
             pools.append(take(hopeful, slice(runners if affordable else 2 * runners)))
@@ -116,6 +121,16 @@ def _pointwise_starts(problem: Problem, seeds: Array, effort: float, ceiling: fl
     if len(starts.s) < len(seeds) and ceiling == np.inf:  # the fixed rows allow no zero at some of the seeds
         return joined([starts, starts_at(problem, seeds, variants, extra=1)])
     return starts
+
+
+def _with_rank_drop(problem: Problem, starts: Starts) -> Starts:
+    """Give first-order starts an exact zero, regardless of the secret. Until then their share means little."""
+    if not len(starts.s):
+        return starts
+    plain = replace(problem, secret=None)
+    iterates = Iterates.at(plain, starts.theta, starts.s, starts.x)
+    iterates, _ = restore(plain, iterates, SETTINGS.first_restoring_steps, np.zeros(len(starts.s)))
+    return Starts(starts.promise, iterates.theta, iterates.s, iterates.x)
 
 
 def _without_newton(problem: Problem, starts: Starts, to_beat: float) -> tuple[list[Candidate], Starts]:

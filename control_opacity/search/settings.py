@@ -88,6 +88,9 @@ class Settings:
     #: A descent toward a dead input ends when the input is this many times the state.
     dead_input: float = 1e7
 
+    #: A second choice of units is searched too if it raises an entry from below `faint_change` to this size.
+    plain_entry: float = 1e-2
+
     # Seeds
 
     #: Points with no pattern, in units of the largest pole, which fill the gaps between the other seeds.

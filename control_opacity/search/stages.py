@@ -41,7 +41,6 @@ class MaskSearch:
         self._exact_points = exact_points
         self._zeros = zeros
         self._has_tried_origin = False
-        self._has_tried_harder = False
         self._explorations = 0
 
     @cached_property
@@ -98,8 +97,8 @@ class MaskSearch:
         return self._problem.secret is not None or self._problem.n >= LARGE
 
     def _search_harder(self) -> None:
-        self._has_tried_harder = True
         _attempt(self._search_unobservable_modes, self._domain.seeds)
+        self._search_at_origin()
 
     def _last_resort(self, effort: float) -> None:
         domain = self._domain
