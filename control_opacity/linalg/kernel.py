@@ -13,15 +13,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._typing import Array
-from .stacks import RANK_TOLERANCE, TINY, adjoint, groups, length, pencil
+from ..runtime.clock import checkpoint
+from .stacks import RANK_TOLERANCE, TINY, adjoint, groups, length, pencil, svd
 
-#: Each pass of `graded_basis` resolves entries a million times smaller.
-GRADINGS = 5
+#: The passes of `graded_basis`, and by how much smaller the entries are that each one resolves.
+GRADING_PASSES = 5
+GRADING_STEP = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
 class Kernel:
-    """A pencil ``S - sP`` with n states, and the signals w and z on its kernel."""
+    """A pencil ``S - sP`` with n states, and the matrices that give the signals w and z from a vector of its kernel."""
 
     S: Array
     n: int
@@ -31,26 +33,38 @@ class Kernel:
     @classmethod
     def of(cls, S: Array, n: int, E: Array, G: Array) -> Kernel:
         """Return the kernel of ``[S - sP, -E]``."""
+        columns = S.shape[1]
         q = E.shape[1]
-        return cls(np.hstack([S, -E]), n, np.eye(q, S.shape[1] + q, S.shape[1]), np.pad(G, ((0, 0), (0, q))))
+        w = np.eye(q, columns + q, columns)
+        z = np.pad(G, ((0, 0), (0, q)))
+        return cls(np.hstack([S, -E]), n, w, z)
 
     def graded_basis(self, s: Array, tolerance: float) -> Array:
-        """Return a basis at one point whose small entries are accurate too: each pass rescales by the last."""
-        K, sizes = pencil(self.S, self.n, s), np.ones(self.S.shape[1])
-        sizes[-len(self.w) :] = 1 / (abs(K[:, -len(self.w) :]).max(0) + TINY)
-        for _ in range(GRADINGS):
-            _, sigma, Vh = np.linalg.svd(K * sizes / (length(K * sizes) + TINY**0.5)[:, None])
-            basis = sizes[:, None] * adjoint(Vh[min((sigma > tolerance).sum(), len(Vh) - 1) :])
-            sizes = np.maximum(length(basis), 1e-6 * sizes)
+        """Return a basis at one point whose small entries are accurate too.
+
+        Each pass measures the unknowns in the sizes that the last one found for them.
+        """
+        K = pencil(self.S, self.n, s)
+        q = len(self.w)
+        sizes = np.ones(K.shape[1])
+        sizes[-q:] = 1 / (abs(K[:, -q:]).max(0) + TINY)
+        for _ in range(GRADING_PASSES):
+            checkpoint()
+            scaled = K * sizes
+            _, sigma, Vh = svd(scaled / (length(scaled) + np.sqrt(TINY))[:, None], True)
+            rank = min(int(np.count_nonzero(sigma > tolerance)), len(Vh) - 1)
+            basis = sizes[:, None] * adjoint(Vh[rank:])
+            sizes = np.maximum(length(basis), GRADING_STEP * sizes)
         return basis
 
     def bases(self, points: Array, tolerance: float = RANK_TOLERANCE, extra: int = 0) -> Iterator[tuple[Array, Array]]:
-        """Yield orthonormal bases of the kernel, with the positions of their points, by dimension.
+        """Yield the positions of the points whose kernels have one dimension, and orthonormal bases of those kernels.
 
         Singular values below `tolerance` count as zero, and so do the `extra` smallest of the others.
         """
         K = pencil(self.S, self.n, points)
-        _, sigma, Vh = np.linalg.svd(K / (length(K)[..., None] + length(self.S)[:, None] + TINY))
+        row_sizes = length(K) + length(self.S) + TINY
+        _, sigma, Vh = np.linalg.svd(K / row_sizes[..., None])
         ranks = np.maximum((sigma > tolerance * sigma[:, :1]).sum(1) - extra, 0)
         for rank, where in groups(ranks):
             if rank < K.shape[-1]:

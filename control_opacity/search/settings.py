@@ -324,6 +324,8 @@ class Settings:
     slsqp_lost: float = 0.1
     #: Nor does one follow a run that costs this many times the best answer.
     slsqp_hopeless: float = 1.5
+    #: A wide pencil has lost rank if its singular values have this ratio.
+    lost_rank: float = 1e-7
     #: As `share_margin`, for the lower accuracy of SLSQP.
     parameter_share_margin: float = 1e-9
     #: A parameter this near to its nominal value, to 0 or to a bound is there.

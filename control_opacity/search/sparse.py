@@ -20,6 +20,7 @@ from .settings import SETTINGS
 
 def sparsify(incumbent: Incumbent) -> None:
     """Replace a solved answer by one that is as good and moves fewer entries, if one is found."""
+    checkpoint()
     scaled = incumbent.scaled
     problem = scaled.problem
     theta, s, v = in_scaled_units(scaled, incumbent.verdict)

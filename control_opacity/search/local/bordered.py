@@ -53,12 +53,16 @@ class Borders(NamedTuple):
 
     @classmethod
     def by_svd(cls, problem: Problem, L: Array) -> Borders:
-        """Return the weakest singular vectors of one pencil, as a stack of one."""
+        """Return the weakest singular vectors of one pencil, as a stack of one.
+
+        A wide pencil that has lost rank gets one more of each, and so an equation that keeps its kernel that large.
+        """
         rows, columns = L.shape
-        left, _, right = svd(L, True)
-        U = left[:, columns - 1 :]
-        V = right[min(rows, columns - 1) :, : problem.n]
-        return cls(U[None], V[None])
+        left, sigma, right = svd(L, True)
+        rank = min(rows, columns - 1)
+        if columns > rows and sigma[-1] < SETTINGS.lost_rank * sigma[0]:
+            rank -= 1
+        return cls(left[None, :, rank:], right[None, rank:, : problem.n])
 
 
 class Bordered:
@@ -90,7 +94,7 @@ class Bordered:
     def of(cls, problem: Problem, L: Array, borders: Borders) -> Bordered:
         """Border these pencils and invert them."""
         count, rows, columns = L.shape
-        size = max(rows + 1, columns)
+        size = rows + borders.V.shape[1]
         M = np.zeros((count, size, size), L.dtype)
         M[:, :rows, :columns] = L
         M[:, :rows, columns:] = borders.U

@@ -114,7 +114,7 @@ class ParameterSearch:
         with suppress(np.linalg.LinAlgError):
             S = self._plant.matrix(theta)
             system = Equilibrated(S, n)
-            zeros = system.structure.candidates * system.unit
+            zeros = np.append(system.structure.zeros, system.structure.candidates) * system.unit
             seeds = np.concatenate([zeros, np.linalg.eigvals(S[:n, :n]), problem.region.corners])
             for s in distinct(problem.region.nearest(seeds[np.isfinite(seeds)])):
                 starts.append(_Start(self._promise(theta, complex(s)), theta, complex(s)))
