@@ -1,10 +1,10 @@
-"""Can a flat report its temperatures without giving away which room is in use, and still be controlled?
+"""Can a supplier control a flat's heating from readings that do not give away the bedroom?
 
-A heater warms the living room. Two thermostats send their readings to a
-supplier, who can work out the temperature of every room from them. We change
-what the thermostats report as little as possible, and ask for a zero that
-decays, so that the input which hides a state dies out. Time is in hours, and
-temperatures are in kelvin above the set point.
+The supplier runs the heater in the living room, against draughts there and the
+heat of whoever is in the bedroom. It gets the readings of three thermostats, from
+which it can also work out the bedroom's temperature. We choose what to send it
+instead. It knows its own heating, so the control loop does not alter its error in
+any room. Time is in hours, heat in kW, and temperatures are in kelvin.
 """
 
 import control as ct
@@ -21,30 +21,41 @@ walls = {(0, 1): 0.20, (0, 2): 0.12, (0, 3): 0.10, (1, 2): 0.05, (2, 3): 0.08}  
 conductance = np.diag(to_outside)
 for (i, j), wall in walls.items():
     conductance[np.ix_([i, j], [i, j])] += wall * np.array([[1, -1], [-1, 1]])
-each = np.eye(len(rooms))
-A, B, C = -conductance / capacity[:, None], each[:, :1] / capacity[0], each[[1, 3]]
-flat = ct.ss(A, B, C, 0, states=rooms, inputs="heater", outputs=["kitchen stat", "study stat"])
-print("The supplier can recover:", flat.recoverable_states())
+A = -conductance / capacity[:, None]
+B = np.diag(1 / capacity)[:, [0, 0, 2]]
+C = np.eye(len(rooms))[[0, 1, 3]]
+inputs = ["heater", "draught", "occupant"]
+flat = ct.ss(A, B, C, 0, states=rooms, inputs=inputs, outputs=["living stat", "kitchen stat", "study stat"])
 
-# This disk holds the zeros with time constants from 15 minutes to 5 hours.
-result = flat.opacity_distance("C", region=co.Disk(1.9, center=-2.1))
-print(result)
-private = result.system
-print("Now the supplier can recover:", private.recoverable_states())
+noise = 0.05
+step = 0.25
+input_std = np.array([0, 1, 0.5])
+design = co.design_outputs(
+    flat, hide={"bedroom": 0.6}, keep="living", by="mix", noise=noise, step=step, input_std=input_std
+)
+print(design)
 
-# The flat's own controller reads the true temperatures.
-gain, _, _ = ct.lqr(private, each, 0.5)
-closed = ct.ss(private.A - private.B @ gain, private.B, private.C, private.D)
-hours, cold = np.linspace(0, 12, 241), [-3, -2, -4, -1]
-states = ct.initial_response(closed, hours, cold).states
-heating = -gain @ states
 
-hidden = result.state_direction.real
-runs = private.masking_response(hours, heating, cold, direction=2 * hidden / hidden[abs(hidden).argmax()])
-print(f"\nLQR brings the coldest room from {min(cold)} K to {states[:, -1].min():.2f} K in {hours[-1]:g} hours.")
-print(f"A flat that starts at {runs.decoy.states[:, 0].round(2)} instead of {cold}")
-print(f"can send the same readings, to within {abs(runs.decoy.outputs - runs.secret.outputs).max():.0e} K.")
-print(f"Answer: yes, if the weights in the thermostats' reports change by {result.distance:.3g} in norm.")
+def controlled_spread(matrix, added_noise):
+    """Return the standard deviation of the living room's temperature under LQG control from these signals."""
+    sampled = flat.sample(step)
+    heater = sampled.B[:, :1]
+    sent = matrix @ C
+    sent_noise = noise**2 * matrix @ matrix.T + np.diag(added_noise**2)
+    gain, _, _ = ct.dlqr(sampled.A, heater, np.diag([1, 0, 0, 0]), 0.01)
+    observer, error, _ = ct.dlqe(sampled.A, sampled.B * input_std, sent, np.eye(len(inputs)), sent_noise)
+    corrections = observer @ np.linalg.cholesky(sent @ error @ sent.T + sent_noise)
+    estimate = ct.dlyap(sampled.A - heater @ gain, corrections @ corrections.T)
+    return np.sqrt(estimate[0, 0] + error[0, 0])
 
-runs.plot()
+
+bedroom = rooms.index("bedroom")
+with_all = controlled_spread(np.eye(len(C)), np.zeros(len(C)))
+with_design = controlled_spread(design.matrix, design.added_noise)
+print(f"\nThe supplier's error in the bedroom goes from {design.before.error[bedroom]:.2f} K", end=" ")
+print(f"to {design.after.error[bedroom]:.2f} K.")
+print(f"Without control the living room varies by {design.before.prior[0]:.2f} K.")
+print(f"With control it varies by {with_all:.3f} K from all readings, and by {with_design:.3f} K from the design's.")
+
+design.plot()
 plt.show()

@@ -30,16 +30,14 @@ def test_the_readme_shows_what_its_code_prints(capsys):
 def test_the_manual_shows_what_the_secret_room_prints(capsys, monkeypatch):
     plt.switch_backend("agg")
     monkeypatch.setattr(plt, "show", lambda: plt.close("all"))
-    story = runpy.run_path(str(ROOT / "examples" / "secret_room.py"))
-    exposed = ["bedroom" in plant.recoverable_states() for plant in story["designs"].values()]
-    assert exposed == [True, False, True]
+    runpy.run_path(str(ROOT / "examples" / "secret_room.py"))
 
     def table(text):
-        rows = re.findall(r"^ +(0\.\d+) +(\d\.\d+) +(\d\.\d+) +(\d\.\d+) +(\d+)%$", text, re.MULTILINE)
+        rows = re.findall(r"^ +[a-z_ ]+ (\d\.\d\d) +(\d\.\d\d) +(\d\.\d\d\d)$", text, re.MULTILINE)
         return [float(number) for row in rows for number in row]
 
-    shown = table((ROOT / "docs" / "eavesdropper.rst").read_text(encoding="utf-8"))
-    assert shown
+    shown = table((ROOT / "docs" / "privacy.rst").read_text(encoding="utf-8"))
+    assert len(shown) == 15
     assert table(capsys.readouterr().out) == pytest.approx(shown, rel=0.05)
 
 

@@ -99,6 +99,8 @@ class OutputDesign(Locked):
         others = []
         with blas_threads(question.plant.system()), running_clock(time_limit, progress, text.curve_so_far) as clock:
             for station in CURVE_STATIONS:
+                if clock.expired:
+                    break
                 factor = as_it_is + station * (wholly_hidden - as_it_is)
                 published = question.with_shares_times(factor).solve(clock, SETTINGS.curve_starts)
                 others.append(published.finding.deviations.hidden)

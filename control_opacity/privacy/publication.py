@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
@@ -15,6 +16,7 @@ from ..runtime.clock import Clock, until
 from .search.incumbent import Incumbent
 from .search.publishing import Mixture, PublishingSearch
 from .search.selection import Selection
+from .search.settings import SETTINGS
 
 Freedom = Literal["select", "noise", "mix"]
 
@@ -50,37 +52,55 @@ class Publication:
         count = self.plant.outputs.size
 
         def examine_set(outputs: frozenset[int]) -> Finding | None:
-            if outputs:
-                clock.report(self.loss(selection.finding), 0.0)
             return self._examine(Mixture.selected(outputs, count))
 
-        selection = Selection(count, examine_set, self.loss)
+        selection = Selection(count, examine_set, self.loss, clock)
         with until(clock):
             selection.run()
-        selected = Published(Mixture.selected(selection.best, count), selection.finding, selection.exhaustive)
+        design = Published(Mixture.selected(selection.best, count), selection.finding, selection.exhaustive)
 
-        nothing_to_gain = len(selection.best) == count or not self.loss(selected.finding)
+        nothing_to_gain = len(selection.best) == count or not self.loss(design.finding)
         if self.by == "select" or nothing_to_gain:
-            return selected
-        return self._improved(selected, clock, random_starts)
+            return design
+        design = self._improved(design, clock, random_starts, mix=False)
+        if self.by == "mix":
+            design = self._improved(design, clock, random_starts, mix=True)
+        return design
 
-    def _improved(self, selected: Published, clock: Clock, random_starts: int) -> Published:
-        def examine_if_better(mixture: Mixture) -> Finding | None:
+    def _improved(self, start: Published, clock: Clock, random_starts: int, mix: bool) -> Published:
+        """Return what one stage makes of a design. By the checker's figures it is no worse."""
+
+        def examine_if_no_worse(mixture: Mixture) -> Finding | None:
             finding = self._examine(mixture)
-            if finding is None or self.loss(finding) > self.loss(incumbent.finding or selected.finding):
+            if finding is None or self.loss(finding) > self.loss(start.finding):
                 return None
             return finding
 
-        incumbent = Incumbent(examine_if_better, clock)
-        incumbent.keep(self.loss(selected.finding), selected.mixture, selected.finding)
+        incumbent = Incumbent(examine_if_no_worse, clock)
+        incumbent.keep(self.loss(start.finding), start.mixture, start.finding)
         with until(clock), np.errstate(all="ignore"), suppress(FloatingPointError):
             search = PublishingSearch(self.plant.S, self.plant.n, self.listener, self.demands, self.keep, incumbent)
-            search.run(mix=False, random_starts=random_starts)
-            if self.by == "mix":
-                search.run(mix=True, random_starts=random_starts)
+            search.run(mix, random_starts)
+            self._withhold_idle_channels(incumbent, examine_if_no_worse)
         incumbent.verify()
-        assert incumbent.best is not None and incumbent.finding is not None
-        return selected._replace(mixture=incumbent.best, finding=incumbent.finding)
+        assert incumbent.best is not None
+        assert incumbent.finding is not None
+        return start._replace(mixture=incumbent.best, finding=incumbent.finding)
+
+    def _withhold_idle_channels(
+        self, incumbent: Incumbent[Mixture], examine: Callable[[Mixture], Finding | None]
+    ) -> None:
+        """Drop each noisy channel that hardly lowers the loss, as a descent on a flat loss leaves them."""
+        assert incumbent.best is not None
+        Q, w = incumbent.best
+        allowed = (1 + SETTINGS.idle_channel) * incumbent.cost
+        for channel in np.flatnonzero((w > 0) & (w < 1)):
+            fewer = w.copy()
+            fewer[channel] = 0
+            finding = examine(Mixture(Q, fewer))
+            if finding is not None and finding.private and self.loss(finding) <= allowed:
+                w = fewer
+                incumbent.keep(self.loss(finding), Mixture(Q, w), finding)
 
     def _examine(self, mixture: Mixture) -> Finding | None:
         matrix, added_noise = mixture.rule(self.listener.noise)

@@ -104,6 +104,10 @@ def parse_demands(
     shares = _by_signal(hide, "hide", plant, upper=1.0, meaning="a share strictly between 0 and 1")
     if not shares:
         raise ValueError("hide names no secret; pass a share for a state or an input, as in hide={'bedroom': 0.8}")
+    if not listener.input_std.any():
+        raise ValueError(
+            "the eavesdropper knows every input, so nothing can stay hidden; give one an input_std above 0"
+        )
     for signal in shares:
         if signal >= plant.n and not listener.input_std[signal - plant.n]:
             label = plant.inputs.labels[signal - plant.n]

@@ -75,12 +75,18 @@ def test_no_time(by):
         ({"keep": []}, ValueError, "keep names no signal"),
         ({"keep": ["T1"]}, ValueError, "unknown label 'T1'"),
         ({"keep": {"hall": 0.1}}, TypeError, "keep takes a list"),
-        ({"input_std": 0}, ValueError, "no unknown input moves 'vault'"),
+        ({"input_std": 0}, ValueError, "knows every input"),
     ],
 )
 def test_bad_input_is_named(options, error, words):
     with pytest.raises(error, match=words):
         house().design_outputs(**QUESTION | options)
+
+
+def test_a_secret_that_nothing_moves_is_named():
+    sys = ct.ss(np.diag([0.6, 0.8]), [[1], [0]], np.eye(2), 0, True)
+    with pytest.raises(ValueError, match=r"no unknown input moves 'x\[1\]'"):
+        sys.design_outputs(hide={1: 0.5}, keep=0, noise=1)
 
 
 def test_too_many_outputs_are_not_mixed():

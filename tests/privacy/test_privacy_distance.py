@@ -105,6 +105,19 @@ def test_poles_that_cannot_move_meet_a_slowdown_of_one():
     assert_private(house().privacy_distance("C", slowdown=1, **QUESTION))
 
 
+def test_a_plant_without_outputs():
+    sys = ct.ss(np.diag([0.6, 0.8]), np.eye(2), np.zeros((0, 2)), np.zeros((0, 2)), True)
+    result = sys.privacy_distance(("A", 1, 1), hide={0: 0.5}, max_error={1: 1.25}, noise=1)
+    assert result.distance == pytest.approx(0.2, rel=1e-6)  # the prior is 1 / sqrt(1 - a^2)
+
+
+def test_fine_sensors_leave_a_narrow_valley():
+    # The second sensor must read almost just what the first does, to 1e-5 of its gain.
+    sys = ct.ss(np.diag([0.5, 0.7, 0.2]), [[1, 0], [0, 1], [1, 1]], [[1, 1, 0], [1.2, 0.7, 0.3]], 0, True)
+    result = sys.privacy_distance(("C", 1, slice(None)), hide={0: 0.5}, noise=1e-5, norm="fro")
+    assert result.distance == pytest.approx(np.linalg.norm([0.25, 0.25, 0.3]), rel=1e-3)
+
+
 def test_already_private():
     result = house().privacy_distance(hide={"guard": 0.1}, **LISTENER)
     assert (result.status, result.distance, result.delta.any()) == ("already_private", 0, False)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
@@ -74,7 +74,7 @@ class ChangeSearch:
             incumbent.verify()
             all_started = True
             for start in self._all_starts():
-                self._descend(start, fine=False)
+                self._descend(start, SETTINGS.rough, SETTINGS.powers[:1])
                 if exploring.expired and incumbent.best is not None:
                     all_started = False
                     break
@@ -84,13 +84,16 @@ class ChangeSearch:
     def _polish(self) -> None:
         """Descend from the best point, and again while that helps: each time BFGS forgets a stale curvature."""
         incumbent = self._incumbent
+        tolerance = SETTINGS.fine if self._dense else SETTINGS.rough
+        powers = SETTINGS.powers[1:]
         for _ in range(SETTINGS.polishing_rounds):
             if incumbent.best is None:
                 return
             cost = incumbent.cost
-            self._descend(incumbent.best, fine=True)
-            if incumbent.cost > (1 - SETTINGS.rough) * cost:
+            self._descend(incumbent.best, tolerance, powers)
+            if incumbent.cost > (1 - SETTINGS.least_gain) * cost:
                 return
+            powers = powers[-1:]
 
     def _evaluate(self, theta: Array) -> Point | None:
         problem = self._problem
@@ -140,7 +143,7 @@ class ChangeSearch:
                 break
         return best
 
-    def _descend(self, theta: Array, fine: bool) -> None:
+    def _descend(self, theta: Array, tolerance: float, powers: Sequence[float]) -> None:
         """Reach the conditions from a start, make the change less, and have the result verified."""
         constraints = self._constraints
         for _ in range(MOST_HALVINGS):
@@ -148,27 +151,25 @@ class ChangeSearch:
                 break
             theta = theta / 2
         with suppress(FloatingPointError):  # without derivatives this descent ends, and what it has found stays
-            theta = restore(constraints, theta, SETTINGS.fine if fine else SETTINGS.rough, self._starts.reach)
+            theta = restore(constraints, theta, tolerance, self._starts.reach)
             if theta.any():
-                self._minimise(theta, fine)
+                self._minimise(theta, tolerance, powers)
         self._incumbent.verify()
 
-    def _minimise(self, theta: Array, fine: bool) -> None:
-        constraints = self._constraints
+    def _minimise(self, theta: Array, tolerance: float, powers: Sequence[float]) -> None:
+        """Minimise each p-norm in turn. SLSQP takes the largest entry as it is, and ends on the spectral norm itself."""
         cost = self._cost
-        tolerance = SETTINGS.fine if fine and self._dense else SETTINGS.rough
-        powers = SETTINGS.powers[1:] if fine else SETTINGS.powers[:1]
+        smoothed = [partial(cost.smoothed, power=power) for power in powers]
         if cost.norm == "fro":
-            powers = (2.0,)
-        if self._dense and cost.norm == "max":
-            powers = ()
-
+            smoothed = smoothed[:1]
         method = sequential_quadratic if self._dense else augmented_lagrangian
-        for power in powers:
+        stages = [partial(method, cost=smooth_cost) for smooth_cost in smoothed]
+        if self._dense and cost.norm == "max":
+            stages = [partial(sequential_quadratic, pieces=cost.pieces)]
+        elif self._dense and cost.norm == 2 and tolerance < SETTINGS.rough:
+            stages.append(partial(sequential_quadratic, pieces=cost.pieces))
+
+        for stage in stages:
             unit = self._problem.cost(theta)
-            theta = method(constraints, theta, unit, tolerance, partial(cost.smoothed, power=power))
-            restore(constraints, theta, tolerance, unit)
-        if self._dense and (cost.norm == "max" or (fine and cost.norm == 2)):
-            unit = self._problem.cost(theta)
-            theta = sequential_quadratic(constraints, theta, unit, tolerance, pieces=cost.pieces)
-            restore(constraints, theta, tolerance, unit)
+            theta = stage(self._constraints, theta, unit, tolerance)
+            restore(self._constraints, theta, tolerance, unit)

@@ -9,8 +9,9 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from ...check.privacy import Finding
+from ...runtime.clock import Clock, checkpoint
 
-#: Up to this many outputs, no set is left out for lack of patience. With more, at most so many sets are examined.
+#: Up to this many outputs, the search goes on until it has covered every set. With more, at most so many sets are examined.
 EXHAUSTIVE_OUTPUTS = 14
 MOST_SETS = 2_000
 
@@ -29,11 +30,16 @@ class Selection:
     """
 
     def __init__(
-        self, count: int, examine: Callable[[frozenset[int]], Finding | None], loss: Callable[[Finding], float]
+        self,
+        count: int,
+        examine: Callable[[frozenset[int]], Finding | None],
+        loss: Callable[[Finding], float],
+        clock: Clock,
     ) -> None:
         self._count = count
         self._examine = examine
         self._loss = loss
+        self._clock = clock
         self._findings: dict[frozenset[int], Finding | None] = {}
         self.best: frozenset[int] = frozenset()
         nothing = examine(self.best)
@@ -62,6 +68,8 @@ class Selection:
     def _visit(self, outputs: frozenset[int]) -> Finding | None:
         """Return what the checker finds of a set, and keep the set if it is the best so far."""
         if outputs not in self._findings:
+            checkpoint()
+            self._clock.report(self._loss(self.finding), 0.0)
             finding = self._examine(outputs)
             self._findings[outputs] = finding
             if finding is not None and finding.private and self._loss(finding) < self._loss(self.finding):

@@ -16,7 +16,9 @@ class Settings:
     exploring_share : float
         Once there is an answer, no new start is taken after this share of the time.
     polishing_rounds : int
-        The most descents from the best point. They end sooner once one gains less than `rough`.
+        The most descents from the best point. They end sooner once one gains too little.
+    least_gain : float
+        The share of the distance that is too little.
     restoring_steps : int
         The most steps towards a point that meets the conditions.
     dense_variables : int
@@ -35,6 +37,8 @@ class Settings:
         The slowest poles that each have a constraint.
     publishing_starts, curve_starts : int
         The random starts for added noise and for mixing: for the design, and for each point of its plot.
+    idle_channel : float
+        A noisy channel is withheld if that raises the loss by less than this share of it.
     """
 
     rough: float = 1e-4
@@ -42,6 +46,7 @@ class Settings:
     iterations: int = 100
     exploring_share: float = 0.5
     polishing_rounds: int = 6
+    least_gain: float = 1e-3
     restoring_steps: int = 40
     dense_variables: int = 256
     multiplier_updates: int = 6
@@ -54,6 +59,7 @@ class Settings:
     watched_poles: int = 3
     publishing_starts: int = 8
     curve_starts: int = 2
+    idle_channel: float = 1e-5
 
 
 SETTINGS = Settings()

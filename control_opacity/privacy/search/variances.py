@@ -117,9 +117,9 @@ class _Shrinking:
     """For a matrix D: factors of ``(I + D' D)^-1`` and ``(I + D D')^-1``, and the gain ``D' (I + D D')^-1``."""
 
     def __init__(self, D: Array) -> None:
-        left, values, right, failed = lapack.dgesvd(D)
-        if failed:
-            raise FloatingPointError("the singular values do not converge")
+        if not np.isfinite(D).all():
+            raise FloatingPointError("the signal overflows")
+        left, values, right = np.linalg.svd(D)
         count = len(values)
         factors = 1 / np.hypot(1, values)
         self.gain = right[:count].T * (values * factors**2) @ left[:, :count].T
@@ -183,6 +183,6 @@ def _outer(vectors: Array) -> Array:
 
 
 def _triangle(M: Array) -> Array:
-    """Return the R of a QR factorisation. On small matrices, LAPACK itself is three times as fast as NumPy's call."""
-    packed = lapack.dgeqrf(M)[0]
+    """Return the R of a QR factorisation. On small matrices, LAPACK itself is faster than NumPy's call."""
+    packed = lapack.dgeqrf(M)[0] if M.size else M
     return np.triu(packed[: M.shape[1]])
