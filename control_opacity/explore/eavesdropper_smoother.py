@@ -28,7 +28,9 @@ class _Recursion:
     """
 
     def __init__(self, M: Array, n: int) -> None:
-        self._given, self._M, self._n = M, M, n
+        self._given = M
+        self._M = M
+        self._n = n
         self.exponents = np.zeros(n, np.int64)
 
     def fitted(self, L: Array) -> Array:
@@ -50,8 +52,10 @@ class _Recursion:
 def prior_deviations(A: Array, B: Array, initial: Array, count: int) -> Array:
     """Return the standard deviations, by state and time, of ``x[k + 1] = A x[k] + B w[k]`` for standard normal w."""
     n = len(A)
-    step, L = _Recursion(A, n), np.c_[np.diag(initial), B]  # A^k times this is what the start and one input leave
-    free, driven = np.empty((n, count)), np.zeros((n, count + 1))
+    step = _Recursion(A, n)
+    L = np.c_[np.diag(initial), B]  # A^k times this is what the start and one input leave
+    free = np.empty((n, count))
+    driven = np.zeros((n, count + 1))
     for k in range(count):
         L = step.fitted(L)
         free[:, k] = np.ldexp(_lengths(L[:, :n]), step.exponents)
@@ -63,18 +67,23 @@ def prior_deviations(A: Array, B: Array, initial: Array, count: int) -> Array:
 
 def smoothed_deviations(S: Array, noise: Array, initial: Array, count: int) -> Array:
     """Return the same given all of ``y[k] = C x[k] + D w[k] + noise v[k]``, where S is ``[[A, B], [C, D]]``."""
-    n, m = len(initial), len(noise)
-    step, L = _Recursion(np.c_[S, np.r_[np.zeros((n, m)), np.diag(noise)]], n), np.diag(initial)
-    factors, exponents = np.empty((count, n, n)), np.empty((count, n), np.int64)
+    n = len(initial)
+    m = len(noise)
+    step = _Recursion(np.c_[S, np.r_[np.zeros((n, m)), np.diag(noise)]], n)
+    L = np.diag(initial)
+    factors = np.empty((count, n, n))
+    exponents = np.empty((count, n), np.int64)
     gains = np.empty((count, n, S.shape[1]))  # [F, G]
     for k in range(count):
         factors[k] = step.fitted(L)
-        exponents[k], image = step.exponents, step(factors[k])
+        exponents[k] = step.exponents
+        image = step(factors[k])
         unseen = _rotation(image[n:])[1][:, m:]
         L, rotation = _rotation(image[:n] @ unseen)
         gains[k] = unseen[:n] @ rotation
 
-    spread, lengths = np.eye(n), np.empty((count, n))
+    spread = np.eye(n)
+    lengths = np.empty((count, n))
     for k in reversed(range(count)):
         gains[k, :, :n] = gains[k, :, :n] @ spread
         spread = _triangle(lapack.dgeqrf(gains[k].T, overwrite_a=True)[0])

@@ -157,7 +157,7 @@ class ChangeSearch:
         self._incumbent.verify()
 
     def _minimise(self, theta: Array, tolerance: float, powers: Sequence[float]) -> None:
-        """Minimise each p-norm in turn. SLSQP takes the largest entry as it is, and ends on the spectral norm itself."""
+        """Minimise each p-norm in turn. SLSQP takes the largest entry as it is, and ends on the spectral norm."""
         cost = self._cost
         smoothed = [partial(cost.smoothed, power=power) for power in powers]
         if cost.norm == "fro":

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from ...check.privacy import Finding
 from ...runtime.clock import Clock, checkpoint
 
-#: Up to this many outputs, the search goes on until it has covered every set. With more, at most so many sets are examined.
+#: Up to this many outputs, the search covers every set. With more, it examines at most so many.
 EXHAUSTIVE_OUTPUTS = 14
 MOST_SETS = 2_000
 

@@ -46,7 +46,7 @@ class ChangeStarts:
 
     def sensor_cut(self) -> Array:
         """Return the change that cuts off all sensors, as far as the mask can. It hides everything."""
-        rows, _ = np.indices(self._problem.S.shape)
+        rows = np.arange(len(self._problem.S))[:, None]
         return self._cut(rows >= self._problem.n)
 
     def cuts(self) -> list[Array]:
