@@ -260,8 +260,7 @@ class Analysis:
             guess = (self._guess[0], self._guess[1][channels.columns])
         with np.errstate(all="ignore"):  # nothing that overflows passes the check
             readings = Readings(channels.part(self.plant.S), self.plant.n, self._tol, guess=guess)
-            answer = question(readings.meant)
-            doubt = readings.meant.doubt or readings.disagreement(lambda other: gist(question(other)), gist(answer))
+            answer, doubt = readings.ask(question, gist)
         if doubt:
             suspects = channels.whole(readings.suspects.all, False)
             warn(with_entries(doubt, self.plant, suspects))

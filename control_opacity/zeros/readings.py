@@ -29,6 +29,11 @@ TAKEN_AS_MEANT = (
     "If they stand for 0, set them to exactly 0."
 )
 
+TAKEN_AS_EXACT = (
+    "This is the answer of exact arithmetic, since the entries are short numbers. A change at the level of rounding "
+    "would hide more. To count that as hidden too, pass tol=1e-12."
+)
+
 UNDERFLOW = (
     "This answer holds only to rounding: the entries span more than the range of a double, and the smallest were "
     "taken for zero. Rescale the states, inputs and outputs."
@@ -76,6 +81,16 @@ class Readings:
     def _without(self, entries: Array) -> HiddenToRounding:
         system = Equilibrated(np.where(entries, 0, self._S), self._n, computed=is_computed(self._S))
         return HiddenToRounding(system, self._exact_states)
+
+    def ask(self, question: Callable[[Hidden], Answer], gist: Callable[[Answer], object]) -> tuple[Answer, str]:
+        """Return the answer for the plant that is meant, and a warning if another reading changes its `gist`."""
+        meant = self.meant
+        answer = question(meant)
+        may_be_exact = self._may_be_noisy and meant.used_rounding
+        if may_be_exact and isinstance(meant, HiddenToRounding) and meant.unrounded and meant.as_given.complete:
+            exactly = question(meant.as_given)
+            return exactly, meant.as_given.doubt if gist(exactly) == gist(answer) else TAKEN_AS_EXACT
+        return answer, meant.doubt or self.disagreement(lambda other: gist(question(other)), gist(answer))
 
     def disagreement(self, question: Callable[[Hidden], Answer], answer: Answer) -> str:
         """Return a warning if a reading that the data do not rule out gives another answer, and else ""."""

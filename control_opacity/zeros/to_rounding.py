@@ -56,7 +56,7 @@ class HiddenToRounding(Hidden):
     @cached_property
     def opaque(self) -> bool:
         """Whether the subspace is non-trivial."""
-        if not self._unrounded and (self._known is not None or self._least_guess_holds()):
+        if not self.unrounded and (self._known is not None or self._least_guess_holds()):
             self.used_rounding = True
             return True  # which spares the exact count
         return self.everywhere or bool(len(self._exact_zeros) or len(self.zeros))
@@ -83,7 +83,7 @@ class HiddenToRounding(Hidden):
         if not (self.searched.everywhere and zero_near(self.searched, GENERIC_POINT / 3, None)):
             return False
         self.used_rounding = True
-        if self._unrounded and not self._counted.everywhere:
+        if self.unrounded and not self._counted.everywhere:
             self.doubt = UNROUNDED
         return True
 
@@ -103,7 +103,7 @@ class HiddenToRounding(Hidden):
         count = self.as_given.count
         if self.system.computed and self.as_given.complete and 0 < count < len(zeros):
             self.doubt = PARTLY_EXACT.format(count, len(zeros) - count)
-        if self._unrounded and len(zeros) > count and len(zeros) > self._counted.count:
+        if self.unrounded and len(zeros) > count and len(zeros) > self._counted.count:
             self.doubt = UNROUNDED
         return np.sort(zeros)
 
@@ -111,7 +111,7 @@ class HiddenToRounding(Hidden):
     def _exact_zeros(self) -> Array:
         """The zeros of the data as given, but for those that rounding has brought in from infinity."""
         zeros = self.as_given.zeros
-        return zeros if self._unrounded else zeros[~self.as_given.are_artefacts(zeros)]
+        return zeros if self.unrounded else zeros[~self.as_given.are_artefacts(zeros)]
 
     @property
     def _has_artefacts(self) -> bool:
@@ -166,7 +166,7 @@ class HiddenToRounding(Hidden):
             return len(self.zeros) == len(self._exact_zeros) == self.as_given.count
         if not self.as_given.everywhere:
             return False
-        return self._unrounded or guessed_basis(self.searched).shape[1] <= self.as_given.dimension
+        return self.unrounded or guessed_basis(self.searched).shape[1] <= self.as_given.dimension
 
     @cached_property
     def basis(self) -> Array:
@@ -228,7 +228,7 @@ class HiddenToRounding(Hidden):
         return [core]
 
     @cached_property
-    def _unrounded(self) -> bool:
+    def unrounded(self) -> bool:
         """Whether the data show no sign of rounding, so that what holds only to rounding is not what they meant."""
         return not self.system.computed and bool(is_dyadic(self.system.S).all())
 

@@ -124,3 +124,12 @@ def test_nor_is_such_a_state_in_other_coordinates(outputs):
     sys = ct.ss(A, np.eye(7, 1), np.eye(7)[6 - outputs : 6], 0)
     turned = ct.similarity_transform(sys, np.linalg.qr(np.random.default_rng(0).normal(size=(7, 7)))[0])
     np.testing.assert_allclose(turned.invariant_zeros(), [-1e3])
+
+
+def test_whole_numbers_mean_what_they_say():
+    k = 2**26  # the zeros of the two outputs differ by 2e-16
+    sys = ct.ss(-1, 1, [[k + 1], [k]], [[k], [k - 1]])
+    opaque, text = the_one_warning(sys.is_opaque)
+    assert not opaque
+    assert "tol=1e-12" in text
+    assert sys.is_opaque(tol=1e-12)
