@@ -81,15 +81,16 @@ class ProverSettings:
     least_soon_share: float = 0.12
     #: Where there is a cheap test, the whole pencil is not tried if that is more work than this.
     dearest_cell: float = 1.0
+    k1: int = 999
     use_cholesky: bool = True
     #: The share of the Cholesky test's right side that is set aside for rounding errors, at most.
     cholesky_allowance: float = 0.01
 
     # ---- The Riccati equation
     #: The certificate's disk has this share of the cell's squared radius to spare, which pays for the errors.
-    spare_area: float = 0.125
+    spare_area: float = 0.08
     #: The equation is solved for one with this share to spare, which leaves the inequality strict.
-    riccati_area: float = 0.4
+    riccati_area: float = 0.25
     #: The most doublings, and the relative squared increment at which they end.
     doublings: int = 12
     converged_increment: float = 0.03
@@ -97,8 +98,6 @@ class ProverSettings:
     error_floor: float = 6
     #: It is also made as round as it can be at a cost of about the square of this share of the margin.
     unfelt_share: float = 0.03
-    #: In a realified test, this share of the margin pays for the cross terms that are not Hermitian.
-    cross_share: float = 0.3
     #: An equation is dropped if its singular value is below this share of what the offset changes in it.
     singular_share: float = 1e-5
     #: A realified test does without the equations of up to so many poles that lie within so many radii.

@@ -99,7 +99,8 @@ class _Attempts:
         """Try the scalings that the cells inherit, then better ones, then those of a real X, then lower levels."""
         hints = self.hints
         level = np.full(len(self._where), levels[0])
-        self._test(self._below(level), level)
+        has_only_a_ratio = hints.realified & (self._family.plain_size == 1)  # that is cheaper to tune than to try
+        self._test(self._below(level) & ~(has_only_a_ratio & bool(self._on_kernel.size)), level)
         if self._on_kernel.size:
             if self._family.plain_size > 1:
                 self._test(self._is_worth_tuning() & self._below(level) & ~hints.realified, level, share)
@@ -236,6 +237,8 @@ class _Attempts:
             lost = self._margin[some] < SETTINGS.lost_margin
             if lost.any():
                 y[lost] = family.natural(length(at_reference[lost]) ** 2)
+        if around.shape[3] > SETTINGS.k1:
+            around = at_reference[:, None] @ hyperplane[:, None] if realified else at_reference[:, None]
         y, work = maximise_margin(around, table, y, share)
         self.work += work
         return y

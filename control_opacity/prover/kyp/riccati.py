@@ -74,7 +74,7 @@ def multiplier(enclosure: Enclosure, factors: Factored, bound: Constraint, coord
     on_residual = bound.complex_channels(response)
     cross = adjoint(bound.signs[:, None] * on_kernel) @ on_residual  # the cross term is 2 Re(v' cross r)
     if bound.realified:
-        form = _commuting_minorant(bound, factors, coordinates, response, cross)
+        form = _commuting_part(bound, factors, coordinates, response, cross)
         inverse = factors.inverse
     else:  # complete the square
         on_residual = on_residual - on_kernel @ cross
@@ -100,26 +100,24 @@ def multiplier(enclosure: Enclosure, factors: Factored, bound: Constraint, coord
     return Multiplier(found, shift, disk.checked_radius, _lower_inverse(L) @ factors.left, T)
 
 
-def _commuting_minorant(
+def _commuting_part(
     bound: Constraint, factors: Factored, coordinates: Array, response: Array, cross: Array
 ) -> _Hermitian:
-    """Bound a realified constraint from below by a Hermitian form, since P must commute with multiplication by i.
+    """Return a Hermitian form that stands in for a realified one, since P must commute with multiplication by i.
 
-    The real coordinates v are at least as long as their complex combinations ``basis' v``. The part of the cross term
-    that these express is Hermitian already, and a share of ``|v|^2`` pays for the rest. Each signal's own form in the
-    residual is replaced by its least value over all phases.
+    The ball of the real coordinates lies in an ellipsoid of complex ones, and the cross term is projected on those.
+    Each signal's own form in the residual is replaced by its mean over all phases. What that leaves out is
+    usually small, and the checker sees all of it.
     """
-    paid = SETTINGS.cross_share
     basis = np.linalg.qr(adjoint(coordinates))[0]
-    hermitian_cross = adjoint(basis) @ cross
-    other_cross = cross - basis @ hermitian_cross
-    V = factors.kernel @ coordinates @ basis / np.sqrt(1 - paid)
-    hermitian_cross = hermitian_cross / np.sqrt(1 - paid)
-    mean = (abs(bound.gains) ** 2).sum(1) / 2
-    swing = abs((bound.gains**2).sum(1)) / 2
-    crosses = np.concatenate([hermitian_cross, other_cross / np.sqrt(paid)], 1)
-    weights = np.hstack([bound.signs[: response.shape[1]] * mean - swing, -np.ones(crosses.shape[:2])])
-    return _Hermitian(V, factors.inverse - V @ hermitian_cross, np.concatenate([response, crosses], 1), weights)
+    pseudo_covariance = adjoint(basis) @ basis.conj()
+    squares, axes = np.linalg.eigh(pseudo_covariance @ adjoint(pseudo_covariance))
+    basis = basis @ (axes * np.sqrt((1 + np.sqrt(abs(squares))) / 2)[:, None])
+    V = factors.kernel @ coordinates @ basis
+    cross = adjoint(basis) @ cross
+    mean = bound.signs[: response.shape[1]] * (abs(bound.gains) ** 2).sum(1) / 2
+    weights = np.hstack([mean, -np.ones(cross.shape[:2])])
+    return _Hermitian(V, factors.inverse - V @ cross, np.concatenate([response, cross], 1), weights)
 
 
 def _shifted_disk(enclosure: Enclosure, radius: Array, room: Array, shift: Array) -> _Disk:
