@@ -12,10 +12,10 @@ from ..problem.model import PROVED_REACH
 from ..problem.problem import Gap, Problem, Verdict
 from ..problem.scaled import Scaled
 from .ledger import Ledger
-from .relaxations import Relaxation, by_parameter, by_pattern, without_inputs, without_pinned
+from .relaxations import Relaxation, as_rectangle, by_parameter, by_pattern, without_inputs, without_pinned
 from .statuses.infeasible import FixedRows
 
-Kind = Literal["pattern", "pinned", "without inputs", "by parameter", "boxes"]
+Kind = Literal["rectangle", "pattern", "pinned", "without inputs", "by parameter", "boxes"]
 
 CONTRADICTION = (
     "The perturbation makes the plant opaque only to rounding: the data as given need at least {:.6g}. "
@@ -41,6 +41,11 @@ class Proof:
         self._scaled = scaled
         self._points = None if points is None else points / scaled.unit
         self._ledgers: list[Ledger] = []
+
+    @property
+    def unit(self) -> float:
+        """The user's s is this multiple of the scaled one."""
+        return self._scaled.unit
 
     @property
     def highest_level(self) -> float:
@@ -82,6 +87,8 @@ def _relaxed(problem: Problem, kind: Kind, ceiling: float) -> Relaxation:
     if kind in ("by parameter", "boxes"):
         return by_parameter(problem, ceiling, branched=kind == "boxes")
     relaxation = by_pattern(problem, ceiling)
+    if kind == "rectangle":
+        return as_rectangle(relaxation)
     if kind == "pattern":
         return relaxation
     relaxation = without_pinned(relaxation)

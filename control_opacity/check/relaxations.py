@@ -94,6 +94,11 @@ def by_pattern(problem: Problem, ceiling: float) -> Relaxation:
     return _model(problem, structure.E, structure.G, structure.reach.copy(), ceiling)
 
 
+def as_rectangle(pattern: Relaxation) -> Relaxation:
+    """Let the entries outside the pattern be free as well, with the largest weight (Lemma 2)."""
+    return replace(pattern, W=np.where(pattern.W > 0, pattern.W, pattern.W.max()))
+
+
 def _model(problem: Problem, E: Array, G: Array, W: Array, ceiling: float) -> Relaxation:
     """Return the equations of a zero of ``S - E X G``, with ``z = G [x; u]`` and ``w = X z``."""
     K = np.hstack([problem.S, -E])

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from .._typing import Array
-from ..check.cells import PLANE
+from ..check.cells import PLANE, Cells
 from ..check.ledger import Ledger
 from ..linalg.stacks import put, take
 from ..problem.problem import Gap, Verdict
@@ -247,6 +247,15 @@ class BranchAndBound:
         has_gained = self._best.cost < (1 - self._gap) * before
         self._work_at_search = 0.0 if has_gained else self.work
         self._unsearched = None
+
+
+def holds_at(ledger: Ledger, point: complex) -> bool:
+    """Tell whether a ledger's ceiling can be proved at one point."""
+    bounding = Bounding(ledger.enclosures)
+    cell = Cells(np.array([complex(point.real, abs(point.imag))]), np.zeros(1), np.zeros(1, bool), np.zeros((1, 2, 0)))
+    probe = Batch.trial(ledger.enclosures, cell, bounding.first_hints(1, ledger.ceiling))
+    bounding.bound(probe, [ledger.ceiling], SETTINGS.fine_share)
+    return bool(probe.reached[0] >= ledger.ceiling)
 
 
 def _spread(points: Array, count: int) -> Array:

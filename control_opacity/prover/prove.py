@@ -13,7 +13,7 @@ from ..check.statuses.infeasible import FixedRows
 from ..problem.problem import Gap, Problem, Verdict
 from ..problem.scaled import LARGE, Scaled
 from ..runtime.clock import checkpoint, until
-from .branch_and_bound import Answers, BranchAndBound
+from .branch_and_bound import Answers, BranchAndBound, holds_at
 from .settings import SETTINGS
 
 
@@ -76,6 +76,10 @@ def _ledgers(proof: Proof, problem: Problem, best: Answers) -> Iterator[Ledger]:
 
     if not proof.highest_level:
         return
+    if _may_be_rectangle(problem) and best.verdict.zero is not None:
+        ledger = proof.open("rectangle", ceiling())
+        if holds_at(ledger, best.verdict.zero / proof.unit):
+            yield ledger
     if not structure.named:
         keeps_modes = problem.n >= LARGE and structure.size <= problem.n  # those are worth more than pinned unknowns
         if structure.G[:, problem.n :].any():
@@ -91,6 +95,13 @@ def _ledgers(proof: Proof, problem: Problem, best: Answers) -> Iterator[Ledger]:
     is_exact = structure.is_rectangle and problem.norm == 2  # there the D-scalings lose nothing
     if structure.size <= SETTINGS.most_branched and not is_exact:
         yield proof.open("boxes", ceiling())
+
+
+def _may_be_rectangle(problem: Problem) -> bool:
+    """Tell whether the rectangle around a small pattern is worth a look. It has no scalings to tune."""
+    structure = problem.structure
+    is_plain = problem.norm == 2 and structure.gauge is structure and not structure.G[:, problem.n :].any()
+    return is_plain and problem.n < LARGE and not structure.pattern.all()
 
 
 def _is_overdetermined(ledger: Ledger) -> bool:

@@ -81,19 +81,18 @@ class ProverSettings:
     least_soon_share: float = 0.12
     #: Where there is a cheap test, the whole pencil is not tried if that is more work than this.
     dearest_cell: float = 1.0
-    k1: int = 999
     use_cholesky: bool = True
     #: The share of the Cholesky test's right side that is set aside for rounding errors, at most.
     cholesky_allowance: float = 0.01
 
     # ---- The Riccati equation
     #: The certificate's disk has this share of the cell's squared radius to spare, which pays for the errors.
-    spare_area: float = 0.08
+    spare_area: float = 0.06
     #: The equation is solved for one with this share to spare, which leaves the inequality strict.
-    riccati_area: float = 0.25
+    riccati_area: float = 0.18
     #: The most doublings, and the relative squared increment at which they end.
     doublings: int = 12
-    converged_increment: float = 0.03
+    converged_increment: float = 0.05
     #: The solution exceeds each equation's error by this factor, times the number of equations.
     error_floor: float = 6
     #: It is also made as round as it can be at a cost of about the square of this share of the margin.

@@ -54,7 +54,7 @@ def attempt_kyp(
         put(batch.hints, where[alike], attempts.hints)
         work += attempts.work
 
-        left = np.flatnonzero(attempts.may_need_realness(levels[0]))
+        left = np.flatnonzero(attempts.may_need_realness(levels[0]) & attempts.may_hold_poles())
         for some, fewer in without_poles(take(factors, left), enclosure.radius[alike[left]]) if len(left) else ():
             some = alike[left[some]]
             attempts = attempts_on(some, fewer.orthogonal(metric[some]))
@@ -124,6 +124,10 @@ class _Attempts:
     def may_need_realness(self, level: float) -> Array:
         """Tell which cells are still open, and could use that X is real."""
         return self._enclosure.real & (self._batch.cells.centre[self._where].imag != 0) & self._below(level)
+
+    def may_hold_poles(self) -> Array:
+        """Tell across which cells the kernel changes by as much as its size."""
+        return self._change * SETTINGS.pole_reach > 0.5
 
     def _is_wide(self) -> Array:
         """Tell which cells should be split, since their channels change too much across them."""
@@ -237,8 +241,6 @@ class _Attempts:
             lost = self._margin[some] < SETTINGS.lost_margin
             if lost.any():
                 y[lost] = family.natural(length(at_reference[lost]) ** 2)
-        if around.shape[3] > SETTINGS.k1:
-            around = at_reference[:, None] @ hyperplane[:, None] if realified else at_reference[:, None]
         y, work = maximise_margin(around, table, y, share)
         self.work += work
         return y

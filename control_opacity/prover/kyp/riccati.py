@@ -19,8 +19,16 @@ import numpy as np
 from ..._typing import Array
 from ...check.constraints import Constraint
 from ...check.enclosures.enclosure import Enclosure
-from ...linalg.stacks import TINY, adjoint, cholesky_factors, inverse_factor, length, triangular_factor
-from ...linalg.stacks import triangular_inverse as inverted
+from ...linalg.stacks import (
+    TINY,
+    adjoint,
+    cholesky_factors,
+    inverse_factor,
+    length,
+    triangular_factor,
+    triangular_inverse,
+    weighted_gram,
+)
 from ...runtime.clock import checkpoint
 from ..settings import SETTINGS
 from .kernels import Factored, reference_depth
@@ -90,14 +98,15 @@ def multiplier(enclosure: Enclosure, factors: Factored, bound: Constraint, coord
     A = step @ form.inverse + (disk.centre.conj() / disk.radius)[:, None, None] * identity
     B = step @ form.V
     floor = _floor(enclosure, factors, form, A, B, np.sqrt(disk.clearance) / radius, disk.eccentricity)
-    start = adjoint(triangular_factor(np.concatenate([adjoint(B), floor[..., None] * identity], 1)))
-    L, found = _doubling(A, start, form)
+    start = triangular_factor(np.concatenate([adjoint(B), floor[..., None] * identity], 1))
+    L, L_inverse, found = _doubling(A, start, form)
 
-    L = L * disk.eccentricity[:, None, None]
+    eccentricity = disk.eccentricity[:, None, None]
+    L = L * eccentricity
     sizes = np.concatenate([np.broadcast_to(identity, L.shape), on_residual @ L], 1)
     residuals = inverse @ L @ inverse_factor(sizes)
     T = np.concatenate([V, real_coordinates(residuals) if bound.realified else residuals], 2)
-    return Multiplier(found, shift, disk.checked_radius, _lower_inverse(L) @ factors.left, T)
+    return Multiplier(found, shift, disk.checked_radius, L_inverse @ factors.left / eccentricity, T)
 
 
 def _commuting_part(
@@ -165,37 +174,39 @@ def _floor(
     return np.asarray(floor + length(errors @ (abs(form.inverse) * floor[:, None])))
 
 
-def _doubling(A: Array, start: Array, form: _Hermitian) -> tuple[Array, Array]:
-    """Return the lower triangular factor of Y, from that of the constant term, and where the iteration converged.
+def _doubling(A: Array, start: Array, form: _Hermitian) -> tuple[Array, Array, Array]:
+    """Return a factor L of ``Y = L L'`` and its inverse, and where the iteration has converged.
 
-    Each step doubles the number of plain steps that the iterate stands for. It works in the coordinates in which the
-    iterate is the identity, since Y spans many orders of magnitude.
+    It starts from the triangular factor of the constant term, and each step doubles the number of plain steps that the
+    iterate stands for. Y spans many orders of magnitude, so it works in coordinates where the iterate is the identity.
     """
-    L = start.copy()
+    L = adjoint(start)
+    L_inverse = adjoint(triangular_inverse(start))
     found = np.zeros(len(A), bool)
     live = np.arange(len(A))
     identity = np.eye(A.shape[1])
-    A = _lower_inverse(start) @ A @ start
-    rows = form.rows @ start
-    G = adjoint(rows) @ (form.weights[..., None] * rows)
+    A = L_inverse @ A @ L
+    G = weighted_gram(form.rows @ L, form.weights)
     for _ in range(SETTINGS.doublings):
         checkpoint()
         C, positive = cholesky_factors(identity + G)
-        whiten = inverted(C)
+        whiten = triangular_inverse(C)
         increment = A @ whiten
         size = length(increment, (1, 2)) ** 2
-        found[live] = positive & (size < SETTINGS.converged_increment)
-        going = positive & np.isfinite(size) & ~found[live]
+        found[live] = positive & (size < np.sqrt(SETTINGS.converged_increment))  # the next one is about its square
+        going = positive & (size > SETTINGS.converged_increment) & (size < np.inf)
         if not going.any():
             break
         live, A, G, whiten, increment = (part[going] for part in (live, A, G, whiten, increment))
-        closed_loop = whiten @ (adjoint(whiten) @ A)
         growth = triangular_factor(np.concatenate([np.broadcast_to(identity, A.shape), adjoint(increment)], 1))
-        G = growth @ (G + adjoint(A) @ G @ closed_loop) @ adjoint(growth)
-        A = adjoint(inverted(growth)) @ A @ closed_loop @ adjoint(growth)
+        shrink = adjoint(triangular_inverse(growth))
         L[live] = L[live] @ adjoint(growth)
-    return L, found
-
-
-def _lower_inverse(L: Array) -> Array:
-    return adjoint(inverted(adjoint(L)))
+        L_inverse[live] = shrink @ L_inverse[live]
+        going = ~found[live]
+        if not going.any():
+            break
+        live, A, G, whiten, growth, shrink = (part[going] for part in (live, A, G, whiten, growth, shrink))
+        closed_loop = whiten @ (adjoint(whiten) @ A)
+        G = growth @ (G + adjoint(A) @ G @ closed_loop) @ adjoint(growth)
+        A = shrink @ A @ closed_loop @ adjoint(growth)
+    return L, L_inverse, found
