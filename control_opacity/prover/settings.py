@@ -97,6 +97,8 @@ class ProverSettings:
     error_floor: float = 6
     #: It is also made as round as it can be at a cost of about the square of this share of the margin.
     unfelt_share: float = 0.03
+    #: The Hermitian form that stands in for a realified one overrates its cross terms, so their square counts by this.
+    cross_weight: float = 0.7
     #: An equation is dropped if its singular value is below this share of what the offset changes in it.
     singular_share: float = 1e-5
     #: A realified test does without the equations of up to so many poles that lie within so many radii.

@@ -81,17 +81,18 @@ def multiplier(enclosure: Enclosure, factors: Factored, bound: Constraint, coord
     response = enclosure.signals @ factors.inverse
     on_residual = bound.complex_channels(response)
     cross = adjoint(bound.signs[:, None] * on_kernel) @ on_residual  # the cross term is 2 Re(v' cross r)
+    radius = np.maximum(enclosure.radius, 1e-50)  # a point counts as a tiny disk
+    room = np.clip(enclosure.room, -radius, radius)
+    shift = _inward_shift(enclosure, radius, room, cross, factors.step @ V)
     if bound.realified:
-        form = _commuting_part(bound, factors, coordinates, response, cross)
+        cross_weight = np.where(shift > 0, 1, SETTINGS.cross_weight)  # on a shifted disk that term is no small one
+        form = _commuting_part(bound, factors, coordinates, response, cross, cross_weight)
         inverse = factors.inverse
     else:  # complete the square
         on_residual = on_residual - on_kernel @ cross
         inverse = factors.inverse - V @ cross
         form = _Hermitian(V, inverse, on_residual, np.broadcast_to(bound.signs, on_residual.shape[:2]))
 
-    radius = np.maximum(enclosure.radius, 1e-50)  # a point counts as a tiny disk
-    room = np.clip(enclosure.room, -radius, radius)
-    shift = _inward_shift(enclosure, radius, room, cross, factors.step @ V)
     disk = _shifted_disk(enclosure, radius, room, shift)
     identity = np.eye(factors.step.shape[1])
     step = (disk.clearance / disk.radius)[:, None, None] * factors.step
@@ -110,7 +111,7 @@ def multiplier(enclosure: Enclosure, factors: Factored, bound: Constraint, coord
 
 
 def _commuting_part(
-    bound: Constraint, factors: Factored, coordinates: Array, response: Array, cross: Array
+    bound: Constraint, factors: Factored, coordinates: Array, response: Array, cross: Array, cross_weight: Array
 ) -> _Hermitian:
     """Return a Hermitian form that stands in for a realified one, since P must commute with multiplication by i.
 
@@ -125,7 +126,7 @@ def _commuting_part(
     V = factors.kernel @ coordinates @ basis
     cross = adjoint(basis) @ cross
     mean = bound.signs[: response.shape[1]] * (abs(bound.gains) ** 2).sum(1) / 2
-    weights = np.hstack([mean, -np.ones(cross.shape[:2])])
+    weights = np.hstack([mean, np.broadcast_to(-cross_weight[:, None], cross.shape[:2])])
     return _Hermitian(V, factors.inverse - V @ cross, np.concatenate([response, cross], 1), weights)
 
 
