@@ -266,7 +266,8 @@ def select_entries(
                 _search(search, k, max_subsets, bool(certify), advance)
                 checkpoint()
                 finished = True
-        selection = _selection(question, search, k)
+        with np.errstate(all="ignore"):
+            selection = _selection(question, search, k)
         doubt = _doubt(question, search, k)
     if doubt:
         warn(doubt)
@@ -293,6 +294,7 @@ def _doubt(question: Question, search: SubsetSearch, k: int) -> str:
 
 def _search(search: SubsetSearch, k: int, max_subsets: int, certify: bool, advance: Callable[[float], Any]) -> None:
     """Take every budget through each stage in turn, so that all have an answer before any is enumerated or proved."""
+    search.adopt_whole(k)
     budgets = range(1, k + 1)
     for budget in budgets:
         checkpoint()
@@ -319,7 +321,7 @@ def _search(search: SubsetSearch, k: int, max_subsets: int, certify: bool, advan
 
 def _selection(question: Question, search: SubsetSearch, k: int) -> EntrySelection:
     """Put the best choices into the user's terms."""
-    all_free = make_result(question, search.whole)
+    all_free = make_result(question, search.all_free())
     entries = []
     results = []
     # Many budgets may share one choice, and its result is as large as the plant.

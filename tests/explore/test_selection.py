@@ -9,7 +9,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import control_opacity as co
+from control_opacity.check.statuses.verify import NOTHING
+from control_opacity.problem.question import pose
 from control_opacity.runtime import progress
+from control_opacity.search.subsets.known import SubsetSearch
+from control_opacity.solve import solve
 
 from plants import A, B, C, D, cascade, labelled_plant, paper_plant, stacked
 
@@ -20,7 +24,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:The plant was stable:control_opa
 
 @pytest.fixture(scope="module")
 def selection():
-    return labelled_plant().select_entries(2, FOUR)
+    return labelled_plant().select_entries(2, FOUR, time_limit=None)
 
 
 def random_plant(seed, n, p, m):
@@ -199,3 +203,14 @@ def test_a_choice_that_rests_on_rounding_noise_says_so():
     sys = ct.ss([[0, 1], [0, -1]], [[0], [0]], [[0, 1], [3.1e-17, -6.7e-16]], 0)
     with pytest.warns(co.OpacityWarning, match="rounding"):
         sys.select_entries(1, ("A", 0, 1))
+
+
+def test_an_answer_passes_between_a_subset_and_the_whole_without_a_search():
+    problem = pose(cascade(), [("A", 0, 1), ("A", 1, 1)], region=-2).problem
+    search = SubsetSearch(problem, solve(problem), 1)
+    search.adopt_whole(1)
+    assert search.best(1).subset == (0,)
+    assert search.best(1).verdict.distance == pytest.approx(3)
+
+    search.whole = NOTHING  # as if the time had run out on it
+    assert_allclose(search.all_free().theta, [3, 0])

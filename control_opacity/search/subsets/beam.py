@@ -10,11 +10,8 @@ from operator import attrgetter
 
 import numpy as np
 
-from ..._typing import Array
 from ...check.statuses.bounds import Subset
 from ...check.statuses.infeasible import FixedRows
-from ...check.statuses.verify import verify
-from ...linalg.componentwise import Zero
 from ...problem.problem import Problem, Verdict
 from ...problem.scaled import Scaled
 from ...problem.structure import Structure
@@ -147,12 +144,6 @@ class EntrySearch(SubsetSearch):
             self._linearisations[key] = Linearisation(self._near, theta, verdict.zero / scaled.unit, x)
         return self._linearisations[key]
 
-    def _padded(self, subset: Subset, theta: Array) -> Array:
-        """Return the parameters of a subset as those of the whole problem."""
-        padded = np.zeros(self.size)
-        padded[list(subset)] = theta
-        return padded
-
     def _try(self, offers: list[list[Proposal]]) -> list[Subset]:
         """Run the local solver on the best new proposals, taking from each list in turn, and return their sets."""
         ranked = []
@@ -189,11 +180,3 @@ class EntrySearch(SubsetSearch):
                 if verdict.status == "solved":
                     self._record(subset, verdict)
                     return
-
-    def _on_subset(self, answer: Verdict, subset: Subset) -> Verdict:
-        """Verify an answer to the whole problem anew, with every entry outside a subset as it is in the plant."""
-        if answer.theta is None or answer.changed is None or answer.zero is None or answer.vector is None:
-            return answer
-        problem = self.problem.subset(np.array(subset))
-        changed = np.where(problem.structure.entries, answer.changed, problem.S)
-        return verify(Scaled.of(problem), answer.theta[list(subset)], Zero(changed, answer.zero, answer.vector))

@@ -9,9 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...check.statuses.bounds import BudgetBounds, Subset
-from ...check.statuses.verify import NOTHING
+from ..._typing import Array
+from ...check.statuses.bounds import BudgetBounds, Subset, with_bound_of
+from ...check.statuses.verify import NOTHING, verify
+from ...linalg.componentwise import Zero
 from ...problem.problem import Problem, Verdict
+from ...problem.scaled import Scaled
 from ...runtime.clock import checkpoint
 from ...solve import below
 from ..settings import SETTINGS
@@ -56,6 +59,22 @@ class SubsetSearch:
             if leaders and leaders[0].verdict.distance < (1 - SETTINGS.equal) * best.verdict.distance:
                 best = leaders[0]
         return best
+
+    def all_free(self) -> Verdict:
+        """Return the verdict with every parameter free. A subset's answer stands in for one that is dearer."""
+        subset, answer = self.best(self.size)
+        if answer.theta is None or answer.distance >= (1 - SETTINGS.equal) * self.whole.distance:
+            return self.whole
+        better = _verified_in(self.problem, self._padded(subset, answer.theta), answer)
+        return with_bound_of(better, self.whole) if better.status == "solved" else self.whole
+
+    def adopt_whole(self, largest_budget: int) -> None:
+        """Keep the answer with every parameter free as that of a subset, if it changes few enough of them."""
+        if self.whole.status != "solved" or self.whole.theta is None:
+            return
+        subset = tuple(np.flatnonzero(self.whole.theta).tolist())
+        if len(subset) <= largest_budget:
+            self._record(subset, self._on_subset(self.whole, subset))
 
     def is_exhausted(self, budget: int) -> bool:
         """Tell whether every subset of this size has been searched or ruled out."""
@@ -120,6 +139,18 @@ class SubsetSearch:
         checkpoint()  # a search that the clock has cut does not count as done
         self._searched.add(subset)
 
+    def _on_subset(self, answer: Verdict, subset: Subset) -> Verdict:
+        """Verify an answer to the whole problem anew, as one in which only a subset is free."""
+        if answer.theta is None:
+            return answer
+        return _verified_in(self.problem.subset(np.array(subset)), answer.theta[list(subset)], answer)
+
+    def _padded(self, subset: Subset, theta: Array) -> Array:
+        """Return the parameters of a subset as those of the whole problem."""
+        padded = np.zeros(self.size)
+        padded[list(subset)] = theta
+        return padded
+
     def _verdict(self, subset: Subset) -> Verdict:
         return self._found.get(len(subset), {}).get(subset, NOTHING)
 
@@ -131,6 +162,15 @@ class SubsetSearch:
         found = self._found.get(count, {})
         choices = [Choice(subset, verdict) for subset, verdict in found.items() if verdict.distance < np.inf]
         return sorted(choices, key=_rank)
+
+
+def _verified_in(problem: Problem, theta: Array, answer: Verdict) -> Verdict:
+    """Verify the zero of an answer for these parameters of another problem, whose fixed entries stay exactly so."""
+    assert answer.changed is not None and answer.zero is not None and answer.vector is not None
+    changed = answer.changed
+    if problem.model is None:
+        changed = np.where(problem.structure.entries, changed, problem.S)
+    return verify(Scaled.of(problem), theta, Zero(changed, answer.zero, answer.vector))
 
 
 def _rank(choice: Choice) -> float:
