@@ -26,6 +26,9 @@ MOST_DOUBLINGS = 100
 #: Hewer's iteration halves the error of a gain that is far off, and squares that of one that is near.
 MOST_GAINS = 100
 
+#: While a pivot of R still falls by this factor, the gain is too far off for its errors to be worth computing.
+FAR_OFF = 1.001
+
 #: A step of the staircase takes the directions that are new by this share. Any axes would do in exact arithmetic.
 NEW_DIRECTION = 1e-10
 
@@ -63,6 +66,7 @@ def _settled_error(E: Array, B: Array, C: Array, D: Array, T: Array, tolerances:
     """Return the errors of ``T x`` and of w, by Hewer's iteration from the gain 0."""
     n, p = B.shape
     K = np.zeros((p, n))
+    pivots = np.full(p, np.inf)
     error = np.full(n + p, np.inf)
     for _ in range(MOST_GAINS):
         cost_to_go = _gramian_factor(E - B @ K, np.vstack([C - D @ K, K]))
@@ -70,6 +74,10 @@ def _settled_error(E: Array, B: Array, C: Array, D: Array, T: Array, tolerances:
         triangle = triangular_factor(cost)[:p]
         inverse_R = sl.solve_triangular(triangle[:, :p], np.eye(p), check_finite=False)
         K = inverse_R @ triangle[:, p:]
+        previous_pivots = pivots
+        pivots = abs(triangle.diagonal())
+        if (previous_pivots > FAR_OFF * pivots).any():
+            continue
 
         states = _gramian_factor((E - B @ K).T, (B @ inverse_R).T)
         inputs = np.vstack([states @ K.T, inverse_R.T])
