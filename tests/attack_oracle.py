@@ -9,6 +9,7 @@ import flint
 import numpy as np
 
 import control_opacity as co
+from control_opacity.plant import system_matrix
 
 #: No plant here has a zero at this point.
 GENERIC = flint.fmpq_poly([-flint.fmpq(1009, 37), 1])
@@ -34,12 +35,7 @@ class Oracle:
         self.n = sys.nstates
         self.inputs = sys.ninputs
         self.labels = sys.input_labels + sys.output_labels
-        self.S = np.zeros((self.n + sys.noutputs, self.n + sys.ninputs))
-        self.S[: self.n, : self.n] = sys.A
-        self.S[: self.n, self.n :] = sys.B.reshape(self.n, -1)
-        self.S[self.n :, : self.n] = sys.C.reshape(-1, self.n)
-        self.S[self.n :, self.n :] = sys.D.reshape(sys.noutputs, sys.ninputs)
-        self.S = np.frompyfunc(_rational, 1, 1)(self.S)
+        self.S = np.frompyfunc(_rational, 1, 1)(system_matrix(sys))
         self.zeros = cache(self._zeros)
         self.nullity = cache(self._nullity)
 
@@ -234,7 +230,7 @@ def check_attack(sys, result, inside=None):
     assert not set(attack.actuators + attack.sensors) & set(result.protected)
     x = attack.state_direction
     u = attack.input_direction
-    S = Oracle(sys).S.astype(float)
+    S = system_matrix(sys)
     image = S @ np.append(x, u)
     size = (abs(S).max() + abs(attack.zero)) * abs(np.append(x, u)).max()
     assert abs(abs(x).max() - 1) <= 1e-15

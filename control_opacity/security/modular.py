@@ -7,7 +7,7 @@ unlucky: see `linalg.exact`.
 from __future__ import annotations
 
 from fractions import Fraction
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from itertools import compress
 from math import isqrt
 from typing import NamedTuple
@@ -19,6 +19,9 @@ from ..linalg import exact
 from ..linalg.exact import Matrix, Polynomial
 from ..runtime.clock import checkpoint
 from .channels import NONE, Held, Survey
+
+#: There is a selector for each set of channels, so only so many are kept.
+KEPT_SELECTORS = 256
 
 
 class Kernel(NamedTuple):
@@ -43,7 +46,7 @@ class Modular:
         self.inputs = S.shape[1] - n
         self.outputs = len(S) - n
         self._S: Array = self._residues(S) if S.dtype == object else exact.entries(field.matrix(S))
-        self.selector = cache(self._selector)
+        self.selector = lru_cache(KEPT_SELECTORS)(self._selector)
         self.random = cache(self._random)
         self.mixture = cache(self._mixture)
         self.states = cache(self._states)
@@ -178,9 +181,9 @@ class Squared:
         checkpoint()
         return self.F.charpoly()
 
-    def signals(self, X: Matrix) -> list[list[int]]:
+    def signals(self, states: Matrix) -> list[list[int]]:
         """Return, but for a factor, the rows of ``(u, y)`` that go with these states."""
-        rows: list[list[int]] = (self.plant.signals * self._right * self._X * X).tolist()
+        rows: list[list[int]] = (self.plant.signals * self._right * self._X * states).tolist()
         return rows
 
     def survey(self, roots: Polynomial) -> Survey:

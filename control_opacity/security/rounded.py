@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from fractions import Fraction
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -26,6 +26,9 @@ from .witness import hidden_motion, reduced
 
 #: So many likely zeros are tried one by one, before all zeros within a set are judged.
 PLAIN_TRIES = 4
+
+#: The judgement of one set keeps returning to it and to a subset.
+KEPT_SYSTEMS = 4
 
 
 class RoundedAttacks:
@@ -49,6 +52,8 @@ class RoundedAttacks:
         self.doubtful = False
         self.survey = cache(self._survey)
         self._zeros = cache(self._judged_zeros)
+        self._system = lru_cache(KEPT_SYSTEMS)(self._equilibrated)
+        self._holds = cache(self._moves_at)
 
     def _survey(self, held: Held) -> Survey:
         if self._targets.isolated:
@@ -65,7 +70,8 @@ class RoundedAttacks:
             return Survey(at_every_s)
 
         sighting = self._screen.zeros(held, rank)
-        if not sighting.in_region and sighting.found >= within.zeros.degree():
+        located_all = within.zeros.degree() in (0, sighting.found)
+        if located_all and not sighting.in_region:
             return Survey(at_every_s)
         suspects = at_every_s | sighting.suspects | within.generic.channels
         essential = sighting.essential if rank == within.rank else NONE
@@ -117,7 +123,7 @@ class RoundedAttacks:
         """Return the normal rank from the held inputs to the other outputs."""
         return self._screen.rank(held, Within(self.modular, held).rank)
 
-    def _system(self, held: Held) -> Equilibrated:
+    def _equilibrated(self, held: Held) -> Equilibrated:
         return Equilibrated(Part.within(held, self._S, self._n).of(self._S), self._n, computed=self._computed)
 
     def _normal_dimension(self, held: Held) -> int:
@@ -136,7 +142,7 @@ class RoundedAttacks:
         self.doubtful |= not all_hold
         return zeros
 
-    def _holds(self, held: Held, s: complex) -> bool:
+    def _moves_at(self, held: Held, s: complex) -> bool:
         """Tell whether the state can move at s, unseen outside a set."""
         return hidden_motion(self._system(held), s) is not None
 
