@@ -21,7 +21,8 @@ class Attack(Locked):
 
     The attacker adds ``input_direction * exp(zero * t)`` to the inputs, so that the state differs from what the
     monitor believes by ``state_direction * exp(zero * t)``. It takes ``output_direction * exp(zero * t)`` off the
-    readings. In discrete time the factor is ``zero ** k``. Of complex signals the real part is taken.
+    readings. In discrete time the factor is ``zero ** k``. Of complex signals the real part is taken,
+    after all are turned to the phase in which that of the state is largest.
 
     Attributes
     ----------

@@ -31,8 +31,8 @@ from .result import SecurityIndex, bounds_in_words
 #: The number of sets to examine can grow exponentially, and each takes an elimination of this size.
 CHANNELS = Limit(200, "channels (inputs and outputs)", "keep those that matter, as in sys[outputs, inputs]")
 
-#: One product or characteristic polynomial modulo a prime cannot be interrupted, and takes seconds at this size.
-STATES = Limit(1_000, "states for a security index", "reduce the model first")
+#: One eigenvalue problem or characteristic polynomial cannot be interrupted, and takes over a second at this size.
+STATES = Limit(500, "states for a security index", "reduce the model first")
 
 TAKEN_AS_MEANT = (
     "The indices rest on entries that may be rounding noise, and may be others without them. They were taken as "
@@ -87,7 +87,7 @@ def security_index(
         If `sys` is not a `StateSpace`, or an argument has the wrong type.
     ValueError
         If a label is unknown or names two channels, or the region is empty. Also beyond the size limits:
-        200 channels and 1,000 states.
+        200 channels and 500 states.
 
     Warns
     -----
