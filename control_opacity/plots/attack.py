@@ -39,12 +39,12 @@ def plot_attack(
         terms=output_gain * float(abs(attacked.x).max()),
     )
     added = np.vstack([injected, forged])
-    used = added.any(axis=1)
+    used = np.flatnonzero(added.any(axis=1))
     channels = [*(nominal.input_labels or []), *output_labels]
     attack = Panel(
         name="Attack",
         title="what is added to the inputs and the readings",
-        labels=[label for label, is_used in zip(channels, used) if is_used],
+        labels=[channels[channel] for channel in used],
         curves=[(added[used], {})],
         ranking=added[used],
         terms=0.0,

@@ -109,7 +109,7 @@ class Modular:
         both = _eye(2, 2)
         point = np.array([[real, -imaginary], [imaginary, real]])
         states = _eye(n, n + self.inputs)
-        equations = np.kron(both, self._S[:n]) - np.kron(self._residues(point), states)
+        equations: Array = np.kron(both, self._S[:n]) - np.kron(self._residues(point), states)
         basis = exact.null_space(self.field.matrix(equations), self.field)
         return Motions(
             self,
