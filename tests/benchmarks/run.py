@@ -14,7 +14,7 @@ os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
 sys.path.append(str(Path(__file__).resolve().parents[1]))  # for plants.py
 
 
-SECTIONS = ("bounds", "speed", "scaling", "comparison")
+SECTIONS = ("bounds", "speed", "scaling", "first_answer", "privacy", "security", "comparison")
 
 
 def main():
