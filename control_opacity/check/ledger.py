@@ -25,6 +25,9 @@ class Ledger:
     names the wrong ones, its certificates are checked against those, and fail.
     """
 
+    _cells: Cells
+    _bounds: Array
+
     def __init__(self, relaxation: Relaxation, region: Region, points: Array | None) -> None:
         self._relaxation = relaxation
         self._enclosures = Enclosures(relaxation, region)

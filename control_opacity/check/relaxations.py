@@ -153,7 +153,7 @@ def without_inputs(whole: Relaxation) -> Relaxation:
     gone[: whole.n] = False
     z_of_inputs = reads[:, gone].any(1)
     gone[whole.first_w :] = whole.W[:, z_of_inputs].any(1)
-    equations = ~whole.present[:, gone].any(1)
+    equations = ~np.any(whole.present[:, gone], axis=1)
     gone[whole.n :] |= ~whole.present[equations, whole.n :].any(0)
     return _restricted(whole, equations, ~gone)
 

@@ -99,7 +99,7 @@ def triangular_inverse(R: Array) -> Array:
 
 def cholesky_factors(M: Array) -> tuple[Array, Array]:
     """Return R with ``R' R = M`` for each Hermitian matrix, and whether it exists. If not, R is the identity."""
-    exists = np.isfinite(M).all((1, 2))
+    exists = np.asarray(np.isfinite(M).all((1, 2)))
     factors = np.empty_like(M)
     factorise = sl.lapack.zpotrf if np.iscomplexobj(M) else sl.lapack.dpotrf
     for index in np.flatnonzero(exists).tolist() if M.size else ():

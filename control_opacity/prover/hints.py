@@ -98,7 +98,8 @@ class Batch:
 
 def usable(where: Array, enclosure: Enclosure) -> tuple[Array, Enclosure]:
     """Leave out the cells on which an enclosure says nothing."""
-    is_finite = np.isfinite(enclosure.error).all((1, 2)) & np.isfinite(enclosure.signal_error).all((1, 2))
+    is_finite = np.all(np.isfinite(enclosure.error), axis=(1, 2))
+    is_finite &= np.all(np.isfinite(enclosure.signal_error), axis=(1, 2))
     return (where, enclosure) if is_finite.all() else (where[is_finite], take(enclosure, is_finite))
 
 

@@ -137,7 +137,7 @@ class ModalTruncation:
         """Sum the geometric series of ``1 / (gamma + d)`` over the modes that are not `near`."""
         is_far = np.ones(gamma.shape, bool)
         np.put_along_axis(is_far, near, False, 1)
-        clear = ((clearance > 0) | ~is_far).all(1)
+        clear = np.all((clearance > 0) | ~is_far, axis=1)
         is_far &= clear[:, None]
         gamma = np.where(is_far, gamma, 1)
         clearance = np.where(is_far, clearance, 1)

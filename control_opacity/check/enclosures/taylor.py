@@ -53,7 +53,7 @@ class TaylorModel(Locked):
         defect = length(np.eye(len(inverse)) - inverse @ bordered, (0, 1)) + ROUNDING * size * norm_bound(bordered)
         if not defect < 0.1:
             return nowhere
-        size /= 1 - defect  # now a bound on the norm of the true inverse
+        size /= 1 - float(defect)  # now a bound on the norm of the true inverse
 
         # The bordered pencil times the polynomial is [0; I], but for these residuals, one for each power of d.
         terms = []

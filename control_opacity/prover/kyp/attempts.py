@@ -54,7 +54,7 @@ def attempt_kyp(
         put(batch.hints, where[alike], attempts.hints)
         work += attempts.work
 
-        left = np.flatnonzero(attempts.may_need_realness(levels[0]) & attempts.may_hold_poles())
+        left = np.flatnonzero(attempts.may_fail_on_a_pole(levels[0]))
         for some, fewer in without_poles(take(factors, left), enclosure.radius[alike[left]]) if len(left) else ():
             some = alike[left[some]]
             attempts = attempts_on(some, fewer.orthogonal(metric[some]))
@@ -105,7 +105,7 @@ class _Attempts:
             if self._family.plain_size > 1:
                 self._test(self._is_worth_tuning() & self._below(level) & ~hints.realified, level, share)
             may_gain = self._is_worth_tuning() & ~self._is_wide() & (self._margin < SETTINGS.comfortable_margin)
-            wanted = (hints.realified | may_gain) & self.may_need_realness(levels[0])
+            wanted = (hints.realified | may_gain) & self._may_need_realness(levels[0])
             newly = wanted & ~hints.realified
             hints.multipliers[newly] = self._family.realified(hints.multipliers[newly])
             hints.realified[newly] = True
@@ -121,13 +121,19 @@ class _Attempts:
         hints.multipliers[is_wide, : self._family.plain_size] = plain
         hints.realified[is_wide] = False
 
-    def may_need_realness(self, level: float) -> Array:
+    def _may_need_realness(self, level: float) -> Array:
         """Tell which cells are still open, and could use that X is real."""
         return self._enclosure.real & (self._batch.cells.centre[self._where].imag != 0) & self._below(level)
 
-    def may_hold_poles(self) -> Array:
-        """Tell across which cells the kernel changes by as much as its size."""
-        return self._change * SETTINGS.pole_reach > 0.5
+    def may_fail_on_a_pole(self, level: float) -> Array:
+        """Tell which open cells may pass without the equations of the poles inside them.
+
+        A pole that moves the kernel stands in the way of a realified test. One that the kernel does not feel at all
+        is too faint for the Riccati equation, and shows as a failure for which there is no other reason.
+        """
+        is_moved = self._change * SETTINGS.pole_reach > 0.5
+        is_unexplained = ~is_moved & (self._margin > SETTINGS.comfortable_margin)
+        return (is_moved & self._may_need_realness(level)) | (is_unexplained & self._below(level))
 
     def _is_wide(self) -> Array:
         """Tell which cells should be split, since their channels change too much across them."""

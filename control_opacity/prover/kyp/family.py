@@ -96,8 +96,8 @@ class Family:
         relaxation = self.relaxation
         copies = 2 if realified else 1
         size = len(self.start) if realified else self.plain_size
-        plus = np.zeros((size, copies, len(relaxation.signals)))
-        minus = np.zeros(plus.shape)
+        plus: Array = np.zeros((size, copies, len(relaxation.signals)))
+        minus: Array = np.zeros(plus.shape)
         plus[: self.set_size, :, relaxation.w] = self._d.on_w[:, None]
         minus[: self.set_size, :, relaxation.z] = self._d.on_z[:, None]
         if self.has_secret:
