@@ -12,6 +12,7 @@ UNIT = Boundary.disk(1.0)
 REGIONS = {
     "plane": Region(),
     "half plane": Region((LEFT,)),
+    "far half plane": Region((Boundary.left_half_plane(-100.0),)),
     "disk": Region((Boundary.disk(0.7, 0.4),)),
     "outside": Region((UNIT.flipped(),)),
     "small hole": Region((Boundary.disk(0.01).flipped(),)),
@@ -97,3 +98,8 @@ def test_a_box_of_parameters_is_halved_on_the_chosen_side():
     parts, _ = split(cells, np.array([1]), Region())
     assert sorted(parts.box.tolist()) == [[[-1, 0], [1, 2]], [[-1, 2], [1, 4]]]
     assert parts.centre.tolist() == [1j, 1j]
+
+
+def test_a_computed_point_is_covered_with_its_last_digit():
+    cells = cover(Region(), np.array([0.1 + 0.3j]), np.zeros((2, 0)))
+    assert holding(cells, np.nextafter(0.1, [0, 1]) + 0.3j).all()

@@ -1,12 +1,14 @@
 """Negative controls for the Cholesky rule, with certificates that no prover has chosen."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from check.controls import all_measured, unit_scalings, without_inputs
-from check.known import JUST_ABOVE, Known
+from check.known import JUST_ABOVE, Bench, Known
 
 import control_opacity as co
-from control_opacity.check.enclosures.choice import Dense
+from control_opacity.check.enclosures.choice import Dense, Enclosures
 from control_opacity.check.ledger import excluded
 from control_opacity.check.rules import cholesky
 
@@ -50,6 +52,21 @@ def test_a_row_of_the_mask_that_acts_in_two_equations_counts_twice(alphas):
     cells = bench.cells([-2], 1e-3)
     assert not passes(bench, cells, JUST_ABOVE, alphas).any()
     assert passes(bench, cells, 0.9, alphas).all()
+
+
+@each_test
+def test_a_state_that_two_columns_of_the_mask_read_counts_twice(alphas):
+    mask = co.Structured(np.eye(4), [[1, 0], [1, 0]])
+    bench = Known(without_inputs(-np.eye(2), np.eye(2)), mask, -2, [1, 0]).bench()
+    assert not passes(bench, bench.cells([-2], 1e-3), JUST_ABOVE, alphas).any()
+
+
+@each_test
+def test_data_with_an_error_are_refused(alphas):
+    bench = all_measured(4, -0.5).bench()
+    blurred = replace(bench.relaxation, error=abs(bench.relaxation.K))
+    bench = Bench(bench.known, Enclosures(blurred, bench.enclosures.region))
+    assert not passes(bench, bench.around([1e-4]), 0.5, alphas).any()
 
 
 @each_test

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 import scipy.linalg as sl
 from check.controls import faint_mode, many_modes
-from check.known import JUST_ABOVE
+from check.known import JUST_ABOVE, Known
 
 import control_opacity as co
 from control_opacity.check.cells import Cells, Disks
 from control_opacity.check.enclosures import taylor
-from control_opacity.check.enclosures.choice import Dense, Enclosures, Projected
+from control_opacity.check.enclosures.choice import Dense, Enclosures, Modal, Projected
 from control_opacity.check.enclosures.infinity import AtInfinity
 from control_opacity.check.enclosures.modal import ModalTruncation
 from control_opacity.check.enclosures.small_gain import SmallGain
@@ -88,15 +88,18 @@ def test_the_series_of_a_far_mode_is_enclosed_up_to_its_pole(radius):
     assert np.isfinite(enclosure.error).all() == (radius < 1)
 
 
-@pytest.fixture(params=[*product(["V", "W", "poles"], [1e-4, -0.01, 0.1, 0.6, -0.9])], ids=str)
+#: Factors by which parts of a modal form are wrong. With the last, the two errors feed each other.
+WRONG = [{part: factor} for part in ("V", "W", "poles") for factor in (1.0001, 0.99, 1.1, 1.6, 0.1)]
+WRONG += [{"W": 0.6, "poles": 1.96}]
+
+
+@pytest.fixture(params=WRONG, ids=str)
 def inexact_modes(request, monkeypatch):
-    """One part of every modal form is wrong by some share."""
-    part, error = request.param
     decompose = Modes.of
 
     def inexact(A):
         modes = decompose(A)
-        return replace(modes, **{part: getattr(modes, part) * (1 + error)})
+        return replace(modes, **{part: getattr(modes, part) * factor for part, factor in request.param.items()})
 
     monkeypatch.setattr(Modes, "of", inexact)
 
@@ -106,6 +109,12 @@ def test_modal_truncation_trusts_no_decomposition(inexact_modes):
     for centre in (0, -0.8, -1.2):
         for kept in (0, 1):
             assert_truncation_encloses(LAG, centre, 1e-6, kept)
+
+
+def test_feedback_renames_the_input_in_the_signals_too():
+    bench = Known(many_modes(6, 2), ("D", [0, 1], 0), 0.25).bench().using(Modal(1, feedback=True))
+    assert not bench.proves(bench.around([1e-5]), JUST_ABOVE).any()
+    assert bench.proves(bench.around([1e-5]), 0.99).all()
 
 
 def assert_small_gain_encloses(relaxation, radius, kept, level):
@@ -142,7 +151,7 @@ def assert_small_gain_encloses(relaxation, radius, kept, level):
 #: Each has one input, and the loop through its far modes has about the gain 1 at the origin.
 LOOPS = {
     "one pole": relaxation_of(ct.ss(-1, 1, 1, 0), "A"),
-    "weight": relaxation_of(ct.ss(-3, 1, 1, 0), "A", weights={"A": [[3]]}),
+    "weight": replace(relaxation_of(ct.ss(-3, 1, 1, 0), "A"), W=np.full((1, 1), 3.0)),
     "equal poles": relaxation_of(
         ct.ss(-np.eye(2), [[1], [1]], [[1, 1]], 0), co.Structured([[1], [1], [0]], [[0.5, 0.5, 0]])
     ),
@@ -194,9 +203,13 @@ def assert_taylor_model_encloses(relaxation, point, offset, share):
     return enclosure
 
 
-@pytest.mark.parametrize(("relaxation", "point"), [(MODES, 0.25), (MODES, -0.1 + 0.5j), (LAG, -1), (LAG, 2)])
+#: The pole is hardly driven. Near it the inverse has nearly the rank 1, and the bounds on its norm are tight.
+WEAK = relaxation_of(ct.ss(-1, 1e-4, 1e-4, 0), "C")
+
+
+@pytest.mark.parametrize(("relaxation", "point"), [(MODES, 0.25), (MODES, -0.1 + 0.5j), (LAG, -1), (WEAK, -0.99)])
 def test_a_taylor_model_encloses_the_whole_disk_and_nothing_beyond_its_own(relaxation, point):
-    for offset, share in [(0, 0.1), (0, 0.99), (0.9, 1e-6), (-0.5, 0.4)]:
+    for offset, share in [(0, 0.1), (0, 0.99), (-0.99, 1e-9), (-0.5, 0.4)]:
         assert np.isfinite(assert_taylor_model_encloses(relaxation, point, offset, share).signal_error).all()
     assert assert_taylor_model_encloses(relaxation, point, 0, 1e-3).signal_error.max() <= 1e-6
     assert np.isinf(assert_taylor_model_encloses(relaxation, point, 0.6, 0.5).signal_error).any()
@@ -206,8 +219,9 @@ def test_a_taylor_model_encloses_the_whole_disk_and_nothing_beyond_its_own(relax
 def test_a_taylor_model_trusts_no_inverse(error, monkeypatch):
     exact = taylor._bordered
     monkeypatch.setattr(taylor, "_bordered", lambda K: (exact(K)[0], exact(K)[1] * (1 + error)))
-    for offset in (0, 0.9):
-        assert_taylor_model_encloses(LAG, -1, offset, 1e-6)
+    for offset in (0, -0.999):
+        assert_taylor_model_encloses(LAG, -1, offset, 1e-9)
+        assert_taylor_model_encloses(WEAK, -0.99, offset, 1e-9)
 
 
 def test_the_error_of_the_data_is_passed_on_or_refused():
@@ -243,6 +257,7 @@ def test_the_enclosure_at_infinity_holds_for_every_far_point(relaxation, output_
     relaxation = replace(relaxation, K=relaxation.K * (1 + blur))
     for radius in (3, 4, 16, 200):
         enclosure = take(AtInfinity(blurred).beyond(radius), 0)
+        assert not enclosure.real
         assert np.isfinite(enclosure.error).all() or radius < 16
         if not np.isfinite(enclosure.error).all():
             continue

@@ -193,6 +193,26 @@ def test_a_stack_of_certificates_counts_only_on_the_cells_where_it_passes(kind):
     assert_sound(known, ledger)
 
 
+def test_a_bound_stays_with_its_cell_when_others_are_split_or_forgotten():
+    known = controls()["spectral, whole block, real"].known
+    ledger = Proof(known.scaled).open("pattern", known.level(2))
+    for _ in range(3):
+        ledger.split(np.arange(len(ledger.bounds)), np.full(len(ledger.bounds), PLANE))
+    bench = Bench(known, ledger.enclosures)
+    for position, share in enumerate(np.geomspace(0.1, 0.001, 20)):
+        for passed in bench.certificates(take(ledger.cells, [position]), share):
+            ledger.submit(np.array([position]), *passed[1:])
+    assert len(set(ledger.bounds)) > 10
+
+    before = ledger.bounds
+    origins = ledger.split(np.array([3, 7]), np.full(2, PLANE))
+    assert (ledger.bounds == before[origins]).all()
+    before = ledger.bounds
+    kept = ledger.lower_ceiling(known.level(0.01))
+    assert 0 < len(kept) < len(before)
+    assert (ledger.bounds == before[kept]).all()
+
+
 @each_target
 def test_no_order_of_splits_and_ceilings_loses_the_answer(name):
     known, _, kind, *_ = TARGETS[name]

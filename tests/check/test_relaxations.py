@@ -1,12 +1,16 @@
 """The relaxations that drop unknowns or equations keep every answer, and reach what the whole pencil cannot."""
 
+from dataclasses import replace
+
 import control as ct
 import numpy as np
 import pytest
-from check.controls import REAL
+from check.controls import REAL, controls
 from check.known import JUST_ABOVE, Known
 
 import control_opacity as co
+from control_opacity.check.relaxations import by_parameter, by_pattern, without_pinned
+from control_opacity.problem.question import pose
 
 from plants import cascade
 
@@ -73,3 +77,28 @@ def test_an_output_that_the_input_can_reach_goes_with_the_input():
     assert known.cost < 1.1
     assert not blind.proves(blind.around([0, 1e-4, 0.1]), JUST_ABOVE).any()
     assert blind.proves(blind.around([1e-4]), 0.9).all()
+
+
+def test_a_coefficient_that_the_error_of_the_data_may_cancel_pins_nothing():
+    problem = pose(cascade(), LINK).problem
+    assert not without_pinned(by_pattern(problem, 2.5)).has_states
+    blurred = replace(problem, blur=LINK * 0.5)
+    assert without_pinned(by_pattern(blurred, 2.5)).has_states
+    assert by_parameter(blurred, 2.5, branched=False).error[0, 1] >= 0.5
+
+
+def test_what_the_factors_of_a_parameter_miss_is_an_error():
+    nearly_rank_one = np.array([[1, 1, 0], [1, 1 + 1e-13, 0], [0, 0, 0]])
+    problem = pose(cascade(), co.Affine([nearly_rank_one])).problem
+    relaxation = by_parameter(problem, 100.0, branched=False)
+    assert relaxation.W.shape == (1, 1)
+    product = -relaxation.K[:, 3:] @ relaxation.signals[relaxation.z, :3]
+    assert (100 * abs(problem.structure.delta(np.ones(1)) - product) <= relaxation.error[:, :3]).all()
+
+
+@pytest.mark.parametrize("name", ["spectral, weights, all rows count", "largest entry, pattern, real"])
+def test_the_rectangle_about_a_pattern_keeps_its_answer(name):
+    bench = controls()[name].known.bench("rectangle")
+    assert bench.relaxation.W.all()
+    assert not bench.proves(bench.around([0, 1e-3]), JUST_ABOVE).any()
+    assert bench.proves(bench.around([1e-4]), 0.02).all()
