@@ -57,7 +57,7 @@ class Settings:
     cuts_tried: int = 40
     cut_starts: int = 2
     watched_poles: int = 3
-    publishing_starts: int = 8
+    publishing_starts: int = 24
     curve_starts: int = 2
     idle_channel: float = 1e-5
 
