@@ -10,7 +10,7 @@ import control as ct
 import numpy as np
 
 from .._typing import Array, Norm
-from ..plant import Locked
+from ..plant import Locked, check_state_space
 from ..problem.checks import check_count, check_switch
 from ..problem.problem import Problem, Verdict
 from ..problem.question import Question, pose
@@ -223,8 +223,9 @@ def distance_map(
     if points is not None:
         points = check_count(points, "points, the number along each side of the grid,", 2)
         MAP_SIDE.check(points)
+    check_state_space(sys)
+    MAP_PLANT.check(sys.nstates + sys.ninputs + sys.noutputs)
     with blas_threads(sys), running_clock(time_limit, False) as clock, counting("distance map", 1, progress) as advance:
-        MAP_PLANT.check(sys.nstates + sys.ninputs + sys.noutputs)
         question = pose(
             sys,
             mask,

@@ -23,12 +23,12 @@ from ..runtime.blas_threads import blas_threads
 from ..runtime.clock import checkpoint, until
 from ..runtime.progress import counting, running_clock
 from ..search.settings import SETTINGS
-from ..search.subsets.beam import EntrySearch
-from ..search.subsets.known import SubsetSearch
 from ..solve import solve
 from ..text.changes import norm_in_words
 from ..text.rounding import rounding_warning
 from ..warning import warn
+from .subsets.beam import EntrySearch
+from .subsets.known import SubsetSearch
 
 #: An entry as a mask takes it: the block, and the labels of its row and column. Or a parameter's name.
 Entry = tuple[str, str | int, str | int] | str

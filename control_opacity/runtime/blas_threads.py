@@ -10,8 +10,6 @@ from typing import Any
 
 import control as ct
 
-from ..plant import check_state_space
-
 #: Below this many states, a second thread loses more on the many small products than it gains on the large ones.
 LARGE_PLANT = 700
 
@@ -32,8 +30,7 @@ def blas_threads(sys: ct.StateSpace) -> Iterator[None]:
     A limit that another thread holds through threadpoolctl stays in force, since that library ignores this thread then.
     """
     global _running
-    check_state_space(sys)
-    if sys.nstates >= LARGE_PLANT:
+    if not isinstance(sys, ct.StateSpace) or sys.nstates >= LARGE_PLANT:  # the caller refuses what is no plant
         yield
         return
     with _lock:

@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import control_opacity as co
 from control_opacity.check.statuses.verify import NOTHING
+from control_opacity.explore.subsets.known import SubsetSearch
 from control_opacity.problem.question import pose
 from control_opacity.runtime import progress
-from control_opacity.search.subsets.known import SubsetSearch
 from control_opacity.solve import solve
 
 from plants import A, B, C, D, cascade, labelled_plant, paper_plant, stacked

@@ -16,7 +16,7 @@ from ...linalg.stacks import TINY, adjoint, length, pencil
 from ...problem.problem import Problem
 from ...problem.region import Region
 from ...runtime.clock import checkpoint
-from ..settings import SETTINGS
+from ...search.settings import SETTINGS
 
 
 class Proposal(NamedTuple):

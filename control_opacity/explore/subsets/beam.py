@@ -16,15 +16,15 @@ from ...problem.problem import Problem, Verdict
 from ...problem.scaled import Scaled
 from ...problem.structure import Structure
 from ...runtime.clock import checkpoint
-from ..domain import Domain
-from ..exact_attempts import try_infeasible
-from ..finish import finished
-from ..local.manifold import without_dead_inputs
-from ..local.race import favourites, race
-from ..multistart import is_wide
-from ..settings import SETTINGS
-from ..starts.first_order import first_order_starts
-from ..starts.pointwise import starts_at
+from ...search.domain import Domain
+from ...search.exact_attempts import try_infeasible
+from ...search.finish import finished
+from ...search.local.manifold import without_dead_inputs
+from ...search.local.race import favourites, race
+from ...search.multistart import is_wide
+from ...search.settings import SETTINGS
+from ...search.starts.first_order import first_order_starts
+from ...search.starts.pointwise import starts_at
 from .known import Choice, SubsetSearch
 from .proposals import Linearisation, Proposal
 

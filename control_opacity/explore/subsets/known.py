@@ -16,8 +16,8 @@ from ...linalg.componentwise import Zero
 from ...problem.problem import Problem, Verdict
 from ...problem.scaled import Scaled
 from ...runtime.clock import checkpoint
+from ...search.settings import SETTINGS
 from ...solve import below
-from ..settings import SETTINGS
 
 
 class Choice(NamedTuple):
