@@ -107,5 +107,5 @@ def test_a_singular_pencil_is_not_excluded_by_the_luck_of_rounding():
         S[:, -1] = S[:, :-1].sum(1)
         sys = without_inputs(S[:4], S[4:])
         bench = Known(sys, "AC", 0, theta=np.ones(24)).bench()
-        for allowance in (0, 1e-200):
+        for allowance in (0, 1e-200, 1e-12):
             assert not passes(bench, bench.cells([0], 0), 0, [1e-3, 1, 10], allowance=allowance).any()

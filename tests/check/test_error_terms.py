@@ -160,7 +160,8 @@ def any_passes(enclosure, Q, T, shift=0.0, radius=2.0):
     count = max(len(T), np.size(shift))
     relaxation = bare(np.ones((enclosure.signals.shape[1] - 1, 1)))
     ones = np.ones(count)
-    Q, T = (np.broadcast_to(M, (count, *np.shape(M)[-2:])) for M in (Q, T))
+    Q = np.broadcast_to(Q, (count, *np.shape(Q)))
+    T = np.broadcast_to(T, (count, *np.shape(T)[1:]))
     certificate = kyp.Certificate(unit_scalings(relaxation, count), shift * ones, radius * ones, Q, T)
     with np.errstate(all="ignore"):
         return kyp.excluded(relaxation, take(enclosure, np.zeros(count, int)), ones, certificate).any()

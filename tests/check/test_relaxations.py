@@ -88,8 +88,9 @@ def test_a_coefficient_that_the_error_of_the_data_may_cancel_pins_nothing():
 
 
 def test_what_the_factors_of_a_parameter_miss_is_an_error():
-    nearly_rank_one = np.array([[1, 1, 0], [1, 1 + 1e-13, 0], [0, 0, 0]])
-    problem = pose(cascade(), co.Affine([nearly_rank_one])).problem
+    nearly_rank_one = np.array([[1, 1], [1, 1 + 5e-13]]) / 2
+    problem = pose(cascade(), "A").problem
+    problem = replace(problem, structure=replace(problem.structure, basis=nearly_rank_one[None]))
     relaxation = by_parameter(problem, 100.0, branched=False)
     assert relaxation.W.shape == (1, 1)
     product = -relaxation.K[:, 3:] @ relaxation.signals[relaxation.z, :3]
