@@ -118,3 +118,10 @@ def test_the_distance_of_a_diagonal_mask_is_blind_to_units(seed):
     other = with_matrix(sys, np.r_[1 / states, outputs][:, None] * stacked(sys) * np.r_[states, inputs])
     plain, scaled = (solve(plant, {"A": np.eye(3)}, certify=False) for plant in (sys, other))
     assert_solved(scaled, plain.distance)
+
+
+def test_a_strip_is_unbounded_but_lets_no_real_zero_run_to_infinity():
+    # The zero is -1 - 1 / D, so the edge at 0.5 takes the least D.
+    sys = ct.ss(-1, 1, 1, 0)
+    assert_solved(solve(sys, "D", co.Growth(at_least=-0.5, at_most=0.5), certify=False), 2 / 3)
+    assert solve(sys, "D", co.Growth(at_least=-0.5)).distance == 0
