@@ -44,9 +44,17 @@ class Settings:
     #: In the far part of an unbounded region.
     far_effort: float = 1 / 3
     #: In the harder search.
-    harder_effort: float = 2
+    harder_effort: float = 4
+    #: At the origin and beside it.
+    origin_effort: float = 2
     #: Before a search without any answer is given up.
     last_effort: float = 6
+
+    #: An answer that moves a scaled entry by more than this is a large change, and calls for the harder search.
+    large_change: float = 3e-3
+    #: A mask with no more parameters than this does without, unless a proof asks. A model with more gets fewer
+    #: starts, since each step calls it once for every parameter.
+    few_parameters: int = 6
 
     # Comparing and simplifying answers
 
@@ -294,8 +302,6 @@ class Settings:
 
     # Named parameters
 
-    #: With more parameters than this there are fewer starts, since each step calls the model once for every one.
-    few_parameters: int = 6
     #: The starts that are followed from the nominal values.
     nominal_starts: int = 10
     #: The rounds of random values, the values drawn in each, and the starts that are followed from them.

@@ -41,7 +41,8 @@ class MaskSearch:
         self._exact_points = exact_points
         self._zeros = zeros
         self._has_tried_origin = False
-        self._explorations = 0
+        self._has_tried_harder = False
+        self._has_explored = False
 
     @cached_property
     def _domain(self) -> Domain:
@@ -62,43 +63,49 @@ class MaskSearch:
         if self._incumbent.cost == np.inf and len(domain.seeds):
             with until(self._problem.clock.part(SETTINGS.last_resort_time_share)):
                 self._last_resort(effort)
-        elif self._deserves_harder_search():
-            with until(self._problem.clock.part(SETTINGS.harder_time_share)):
-                self._search_harder()
+        elif effort >= 1 and self._deserves_harder_search():
+            self._search_harder()
 
     def explore(self, points: Array, theta: Array | None) -> None:
-        """Search from these zeros. From the second time on, that includes the harder search."""
+        """Search from these zeros. To be asked a second time is a sign that the harder search is needed."""
         near, far = self._domain.split(points)
-        self._explorations += 1
-        is_rectangle = self._problem.structure.is_rectangle
-        effort = 1.0
-        if self._explorations > 1 and not is_rectangle and self._problem.n < LARGE:
-            near = distinct(np.append(near, self._domain.seeds))
-            effort = SETTINGS.harder_effort
-        _attempt(self._search, near, far, effort)
-        if not is_rectangle:
+        _attempt(self._search, near, far, 1)
+        if not self._problem.structure.is_rectangle:
             _attempt(self._search_unobservable_modes, near)
             if self._problem.n < LARGE:
                 self._search_at_origin()
         if self._problem.n < HUGE:
             _attempt(self._search_carefully, complex(self._domain.near.region.nearest(points[0])))
+        if self._has_explored:
+            self._search_harder()
+        self._has_explored = True
 
     def tidy(self) -> None:
         """Make a solved answer as sparse as its norm allows."""
         _attempt(sparsify, self._incumbent)
 
     def _deserves_harder_search(self) -> bool:
-        """Tell whether the usual starts are known to miss answers on this kind of problem.
+        """Tell whether the best answer is a large change of many entries.
 
-        They are the best perturbations of the bounding rectangle, which say little about a sparse mask.
+        The seeds are points of the unchanged plant, and are ranked as if the change were small.
         """
-        if self._problem.structure.is_rectangle or self._domain.points is not None:
+        theta = self._incumbent.verdict.theta
+        structure = self._problem.structure
+        if theta is None or structure.size <= SETTINGS.few_parameters:
             return False
-        return self._problem.secret is not None or self._problem.n >= LARGE
+        return bool(abs(structure.delta(theta / self._scaled.gain)).max() > SETTINGS.large_change)
 
     def _search_harder(self) -> None:
-        _attempt(self._search_unobservable_modes, self._domain.seeds)
-        self._search_at_origin()
+        """Search once with more starts, and for the kinds of answer that the usual ones miss."""
+        domain = self._domain
+        if self._has_tried_harder or BlockMask.of(domain.near) is not None:
+            return
+        self._has_tried_harder = True
+        with until(self._problem.clock.part(SETTINGS.harder_time_share)):
+            _attempt(self._search_unobservable_modes, domain.seeds)
+            _attempt(self._search, domain.seeds, NO_SEEDS, SETTINGS.harder_effort)
+            if self._problem.n < LARGE:
+                self._search_at_origin()
 
     def _last_resort(self, effort: float) -> None:
         domain = self._domain
@@ -184,8 +191,8 @@ class MaskSearch:
             return
         self._has_tried_origin = True
         beside_origin = distinct(region.nearest(np.array(SETTINGS.seeds_beside_origin)))
-        _attempt(self._search_at, 0j, SETTINGS.harder_effort)
-        _attempt(self._search, beside_origin, NO_SEEDS, SETTINGS.harder_effort)
+        _attempt(self._search_at, 0j, SETTINGS.origin_effort)
+        _attempt(self._search, beside_origin, NO_SEEDS, SETTINGS.origin_effort)
 
     def _search_carefully(self, s: complex) -> None:
         """Judge the starts at a point as they are, since the local solver loses a faint signal. Then descend."""
