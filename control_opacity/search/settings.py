@@ -273,7 +273,8 @@ class Settings:
     #: It is good when another point changes the minimum by this share. The error is far below the change.
     krylov_agreement: float = 1e-6
     #: From this many states on, a mask of whole blocks is solved by the Rayleigh-Ritz method.
-    ritz_states: int = 64
+    ritz_states: int = 112
+    ritz_states_with_secret: int = 64
     #: So it is if X has this many times the rows or the columns that a kernel vector can use.
     oversized: float = 2
     #: The vectors of the inverse iteration at one point.
@@ -297,7 +298,7 @@ class Settings:
     ritz_rounds: int = 12
     #: A change of the plant below this is too small for a subspace to resolve.
     faint_change: float = 1e-8
-    #: The minimum is reached when another subspace gains less than this share.
+    #: The minimum is reached when another subspace is expected to gain less than this share.
     ritz_agreement: float = 1e-7
 
     # Named parameters

@@ -120,6 +120,7 @@ def _followed(mask: BlockMask, states: CheapStates, scout: _Scout, to_beat: floa
     best: Candidate | None = None
     cost, s, v = scout
     vectors = [v]
+    previous_gain = 0.0
     with until(clock):
         for _ in range(SETTINGS.ritz_rounds):
             size = SETTINGS.ritz_vectors if s.imag else 2 * SETTINGS.ritz_vectors  # a complex vector gives two
@@ -130,10 +131,12 @@ def _followed(mask: BlockMask, states: CheapStates, scout: _Scout, to_beat: floa
             gain = np.inf if best is None else best.cost - found.cost
             if gain > 0:
                 best = restriction.lifted(found)
-            has_settled = gain < SETTINGS.ritz_agreement * found.cost
+            next_gain = gain**2 / previous_gain if 0 < gain < previous_gain else gain
+            has_settled = next_gain < SETTINGS.ritz_agreement * found.cost
             is_beaten = found.cost - SETTINGS.misjudged * gain > to_beat
             if has_settled or is_beaten:
                 break
+            previous_gain = cost - found.cost
             cost = found.cost
             s = complex(found.s)
             vectors.append(_kernel_vector(restriction, found.theta, s, found.x))

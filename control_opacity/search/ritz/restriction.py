@@ -71,7 +71,7 @@ class BlockMask:
         structure = problem.structure
         if structure.basis is not None or structure.weights is not None or problem.norm == "max":
             return None
-        if problem.n < SETTINGS.ritz_states and not _is_oversized(problem):
+        if not _is_large(problem) and not _is_oversized(problem):
             return None
         mask = cls(problem)
         for rows in mask._row_blocks:
@@ -84,7 +84,7 @@ class BlockMask:
     @property
     def confines_states(self) -> bool:
         """Whether the state direction is to be confined, and not only X compressed."""
-        return self.frees_all_states and self.problem.n >= SETTINGS.ritz_states
+        return self.frees_all_states and _is_large(self.problem)
 
     def restricted(self, Q: Array) -> Restriction:
         """Return the restriction to the states spanned by Q, which is the identity unless `frees_all_states`."""
@@ -109,6 +109,11 @@ class BlockMask:
         secret = None if problem.secret is None else _secret_on(problem.secret, Q)
         part = replace(problem, S=S, n=dimension, structure=Structure(E, G, pattern), secret=secret, blur=None)
         return Restriction(problem, part, Q, left, right.T)
+
+
+def _is_large(problem: Problem) -> bool:
+    """Tell whether subspaces are quicker than the whole plant. A secret takes many seeds, and gains sooner."""
+    return problem.n >= (SETTINGS.ritz_states if problem.secret is None else SETTINGS.ritz_states_with_secret)
 
 
 def _is_oversized(problem: Problem) -> bool:
