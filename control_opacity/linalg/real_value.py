@@ -20,13 +20,15 @@ from .._typing import Array
 from .stacks import TINY, adjoint, length, times
 
 #: The least g that is usually worth trying: where the supremum lies at g = 0, the error is of order g^2.
-#: A badly scaled plant, or a point beside the real axis, has imaginary parts so faint that it needs the second.
-SMALL_G, LEAST_G = 1e-4, 1e-13
+SMALL_G = 1e-4
+
+#: The least g for a badly scaled plant, or for a point beside the real axis, whose imaginary parts are faint.
+LEAST_G = 1e-13
 
 #: A direction on which both sides of the form add up to less than this is magnified until they do.
 FAINT = 1e-11
 
-#: The balance is lowered by this much at the least g, and by far less at the others.
+#: The margin that `best_scaling` maximises is lowered by this much at the least g, and by far less at the others.
 TILT = 1e-7
 
 #: Beyond this many columns, g is sought on a subspace. The subspaces themselves are no larger.
@@ -45,15 +47,19 @@ def complex_value(M: Array, N: Array) -> tuple[Array, Array]:
     q = M.shape[-2]
     U, sigma, Vh = np.linalg.svd(np.concatenate([M, N], -2), full_matrices=False)
     live = sigma > 1e-15 * sigma[..., :1]
-    padding = np.eye(sigma.shape[-1]) * ~live[..., None]
-    Z = adjoint(np.linalg.svd(np.concatenate([U[..., :q, :] * live[..., None, :], padding], -2), False)[2])[..., ::-1]
-    signals = times(U * live[..., None, :], Z[..., 0])
-    value = (length(signals[..., :q]) + ~live[..., 0]) / (length(signals[..., q:]) + TINY)
+    U = np.where(live[..., None, :], U, 0)
+    # The cosines of a CS decomposition. A dead direction is given the largest, so that it comes last.
+    padding = np.where(live[..., None], 0, np.eye(sigma.shape[-1]))
+    _, _, Zh = np.linalg.svd(np.concatenate([U[..., :q, :], padding], -2), full_matrices=False)
+    Z = adjoint(Zh)[..., ::-1]
+    signals = times(U, Z[..., 0])
+    w_length = np.where(live[..., 0], length(signals[..., :q]), 1)
+    value = w_length / (length(signals[..., q:]) + TINY)
     return value, adjoint(Vh) @ (Z / np.where(live, sigma, 1)[..., None])
 
 
 class Lift(NamedTuple):
-    """The forms ``sum(weights (g^2 (Re f)^2 + (Im f)^2))`` of ``f = F v``, on a real basis of the complex v.
+    """The realified forms ``sum(weights (g^2 (Re f)^2 + (Im f)^2))`` of ``f = F v``, on a real basis of the v.
 
     Attributes
     ----------
@@ -68,7 +74,7 @@ class Lift(NamedTuple):
 
     @classmethod
     def of(cls, F: Array, weights: Array, aligned: bool = True) -> Lift:
-        """Lift F, whose columns are orthonormal.
+        """Realify F, whose columns are orthonormal.
 
         If `aligned`, both parts of f have orthogonal columns in the basis. The sizes are then all there is to the
         unweighted form, and a faint part keeps its digits. That costs a decomposition.
@@ -78,9 +84,11 @@ class Lift(NamedTuple):
         F = np.concatenate([F, 1j * F], -1)
         if aligned:
             V = np.linalg.svd(F.imag, full_matrices=rows < 2 * t)[2].swapaxes(1, 2)
-            basis, F = basis @ V, F @ V
+            basis = basis @ V
+            F = F @ V
         parts = np.stack([F.real, F.imag])
-        return cls(basis, parts.swapaxes(2, 3) * weights[..., None, :] @ parts, (parts * parts).sum(2))
+        forms = (parts.swapaxes(2, 3) * weights[..., None, :]) @ parts
+        return cls(basis, forms, (parts * parts).sum(2))
 
     def form(self, g: Array, largest: float = np.inf) -> tuple[Array, Array]:
         """Return the form with each basis vector divided by its size, or by `largest`; and those factors."""
@@ -89,7 +97,10 @@ class Lift(NamedTuple):
         return (square[..., None] * self.forms[0] + self.forms[1]) * scale[..., None] * scale[:, None], scale
 
     def second_eigenvalue(self, g: Array, largest: float = np.inf) -> Array:
-        """Return that of the form. If the basis is aligned and the weights are signs, it is the balance."""
+        """Return the second lowest eigenvalue of the form.
+
+        If the basis is aligned and the weights are signs, it is the margin ``(|w|^2 - |z|^2) / (|w|^2 + |z|^2)``.
+        """
         H = self.form(g, largest)[0]
         if H.shape[-1] > 2:
             return np.linalg.eigvalsh(H)[:, 1]
@@ -113,15 +124,15 @@ def best_scaling(F: Array, signs: Array, steps: int, least: float = SMALL_G) -> 
         return _by_subspaces(F, signs, steps, least)
     lift = Lift.of(F, signs)
 
-    def balance(log_g: Array) -> Array:  # tilted, so that a plateau yields its largest g
+    def margin(log_g: Array) -> Array:  # tilted, so that a plateau yields its largest g
         return lift.second_eigenvalue(np.exp(log_g)) - TILT * (least * np.exp(-log_g) - 1e-4 * log_g)
 
-    log_g, best = maximise(balance, np.full(len(F), np.log(least)), np.zeros(len(F)), steps)
+    log_g, best = maximise(margin, np.full(len(F), np.log(least)), np.zeros(len(F)), steps)
     return ratio_of(best), np.exp(log_g)
 
 
 def _by_subspaces(F: Array, signs: Array, steps: int, least: float) -> tuple[Array, Array]:
-    """Do the same on a few directions, to which each round adds the lowest of the whole form at the g found."""
+    """Do as `best_scaling` on a few directions, to which each round adds the lowest of the whole form at its g."""
     V = np.linalg.eigh(adjoint(F) @ (signs[:, None] * F))[1][..., :3]
     value, g = best_scaling(F @ V, signs, steps // 2, least)
     for _ in range(min(1 + steps // 12, 3)):
@@ -135,9 +146,9 @@ def _weights(signs: Array, ratio: Array) -> Array:
     return np.where(signs > 0, 1, -(np.minimum(ratio, 1e4)[:, None] ** 2))
 
 
-def ratio_of(balance: Array) -> Array:
-    """Return ``|w| / |z|``, given ``(|w|^2 - |z|^2) / (|w|^2 + |z|^2)``."""
-    return np.sqrt(np.maximum(1 + balance, 0) / np.maximum(1 - balance, TINY))
+def ratio_of(margin: Array) -> Array:
+    """Return ``|w| / |z|``, given the margin ``(|w|^2 - |z|^2) / (|w|^2 + |z|^2)``."""
+    return np.sqrt(np.maximum(1 + margin, 0) / np.maximum(1 - margin, TINY))
 
 
 def real_value(M: Array, N: Array, steps: int, least: float = SMALL_G) -> tuple[Array, Array]:
@@ -146,7 +157,9 @@ def real_value(M: Array, N: Array, steps: int, least: float = SMALL_G) -> tuple[
     The direction attains the value where the maximum over g is simple. Where two eigenvalues
     cross there, a mixture of their vectors does, and the direction is the best of a few.
     """
-    value, signs = complex_value(M, N)[0], np.where(np.arange(M.shape[1] + N.shape[1]) < M.shape[1], 1.0, -1.0)
+    q = M.shape[1]
+    value, _ = complex_value(M, N)
+    signs = np.append(np.ones(q), -np.ones(N.shape[1]))
     for _ in range(1 if least >= SMALL_G else 3):  # only a ratio near one is accurate
         estimate = np.clip(value, 1e-15, 1e15)
         U, sigma, Vh = np.linalg.svd(np.concatenate([M, estimate[:, None, None] * N], 1), full_matrices=False)
@@ -157,26 +170,35 @@ def real_value(M: Array, N: Array, steps: int, least: float = SMALL_G) -> tuple[
     V = lowest_directions(U, _weights(signs, ratio), g)[..., 1:3]
     if V.shape[-1] > 1:
         V = V @ np.array([np.cos(_ANGLES), np.sin(_ANGLES)])
-    v = V[np.arange(len(V)), :, _norms(*np.split((U @ V).swapaxes(1, 2), [M.shape[1]], 2)).argmin(1)]
+    w, z = np.split((U @ V).swapaxes(1, 2), [q], axis=2)
+    v = V[np.arange(len(V)), :, _squared_norms(w, z).argmin(1)]
     return value, times(adjoint(Vh), v / (sigma + 1e-15 * sigma[:, :1] + TINY))
 
 
-def _norms(w: Array, z: Array) -> Array:
+def _squared_norms(w: Array, z: Array) -> Array:
     """Return the squared norms of the least real X with ``X z = w``."""
     turn = np.exp(-0.5j * np.angle((z * z).sum(-1, keepdims=True)))  # makes the parts of z orthogonal
-    a, b = (part(turn * w) / (length(part(turn * z))[..., None] + LEAST_G) for part in (np.real, np.imag))
-    aa, bb, ab = (a * a).sum(-1), (b * b).sum(-1), (a * b).sum(-1)
+    w = turn * w
+    z = turn * z
+    # X has the two columns a and b on the orthonormal basis that the parts of z give.
+    a = w.real / (length(z.real)[..., None] + LEAST_G)
+    b = w.imag / (length(z.imag)[..., None] + LEAST_G)
+    aa = (a * a).sum(-1)
+    bb = (b * b).sum(-1)
+    ab = (a * b).sum(-1)
     return (aa + bb) / 2 + np.hypot((aa - bb) / 2, ab)
 
 
 def maximise(function: Callable[[Array], Array], low: Array, high: Array, steps: int) -> tuple[Array, Array]:
-    """Maximise a stack of unimodal functions, and return the arguments and values."""
+    """Maximise a stack of unimodal functions by golden sections, and return the arguments and values."""
     point = low + _GOLDEN * (high - low)
     value = function(point)
     for _ in range(steps):  # `point` divides the bracket in the golden ratio, and `low` is the far end
         trial = point + (1 - _GOLDEN) * (low - point)
         found = function(trial)
         better = found > value
-        low, high = np.where(better, low, high), np.where(better, point, trial)
-        point, value = np.where(better, trial, point), np.where(better, found, value)
+        low = np.where(better, low, high)
+        high = np.where(better, point, trial)
+        point = np.where(better, trial, point)
+        value = np.where(better, found, value)
     return point, value

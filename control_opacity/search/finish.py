@@ -13,7 +13,7 @@ from ..linalg.componentwise import Freedom, Zero, refinements
 from ..linalg.residual import least_singular_vector, pencil_at
 from ..linalg.stacks import EPS, TINY, difference, independent_columns, length, times
 from ..problem.problem import Problem, Verdict
-from ..problem.scaled import Scaled
+from ..problem.scaled import LARGE, Scaled
 from ..problem.structure import Structure
 from .local.manifold import Iterates, restore, without_dead_inputs
 from .local.race import Candidate
@@ -135,22 +135,40 @@ def corrected(scaled: Scaled, theta: Array, zero: complex) -> Verdict:
 
 
 def finished(scaled: Scaled, problem: Problem, candidate: Candidate, free: Array | bool = True) -> Verdict:
-    """Return the verdict on the tidiest version of a local minimum of `problem` that passes and costs no more."""
+    """Return the verdict on a local minimum of `problem`: on a tidy version if one passes, or on itself.
+
+    Where the kernel vector or the zero is ill determined, the steps that should refine it lose it. That is usual for
+    a secret in a large plant, so there the candidate is judged first as it stands.
+    """
     candidate = _in_upper_half_plane(problem, candidate)
+    attempts = [_tidied, _as_it_stands]
+    if problem.secret is not None and problem.n >= LARGE:
+        attempts.reverse()
+    verdicts = []
+    for attempt in attempts:
+        verdicts.append(attempt(scaled, problem, candidate, free))
+        if verdicts[-1].distance <= candidate.cost * (1 + SETTINGS.equal) * scaled.gain:
+            break
+    return min(verdicts, key=lambda verdict: verdict.distance)
+
+
+def _as_it_stands(scaled: Scaled, problem: Problem, candidate: Candidate, free: Array | bool) -> Verdict:
+    return judged(scaled, candidate.theta, complex(candidate.s), candidate.x, free, zero_moves=False)
+
+
+def _tidied(scaled: Scaled, problem: Problem, candidate: Candidate, free: Array | bool) -> Verdict:
+    """Return the verdict on the tidiest version of a candidate that passes and costs no more, or else on the last."""
     limit = candidate.cost * (1 + SETTINGS.equal)
     verdict = rejected("the candidate is not finite")
     for theta, moving in _versions(problem, candidate, free):
         is_last = theta is candidate.theta
         version = _in_upper_half_plane(problem, polished(problem, theta, candidate.s, candidate.x, moving))
-        if not (np.isfinite(version.x).all() and version.x.any()):
-            continue
-        if is_last or version.cost <= limit:
+        is_sound = np.isfinite(version.x).all() and version.x.any()
+        if is_sound and (is_last or version.cost <= limit):
             verdict = judged(scaled, version.theta, complex(version.s), version.x, moving)
             if verdict.distance <= limit * scaled.gain:
-                return verdict
-    # Where the kernel vector or the zero is ill determined, the steps that should refine it lose it.
-    as_it_stands = judged(scaled, candidate.theta, complex(candidate.s), candidate.x, free, zero_moves=False)
-    return min(verdict, as_it_stands, key=lambda verdict: verdict.distance)
+                break
+    return verdict
 
 
 def finished_by_refitting(scaled: Scaled, problem: Problem, candidate: Candidate) -> Verdict:

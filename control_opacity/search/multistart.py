@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -17,57 +19,66 @@ from .local.race import Candidate, favourites, race
 from .local.real_axis import as_it_stands, real_minimum, valleys
 from .settings import SETTINGS
 from .starts.first_order import first_order_starts
-from .starts.fit import Starts
+from .starts.fit import Starts, is_dense
 from .starts.pointwise import starts_at
 
 
 def search(
-    problem: Problem,
-    seeds: Array,
-    to_beat: float = np.inf,
-    effort: float = 1,
-    modes: Modes | None = None,
-    ceiling: float = np.inf,
+    problem: Problem, seeds: Array, to_beat: float = np.inf, effort: float = 1, modes: Modes | None = None
 ) -> list[Candidate]:
-    """Return the local minima reached from the most promising seeds, best first.
+    """Return all that `search_in_batches` finds, best first."""
+    found = chain.from_iterable(search_in_batches(problem, seeds, to_beat, effort, modes))
+    return sorted(found, key=lambda candidate: candidate.cost)
+
+
+def search_in_batches(
+    problem: Problem, seeds: Array, to_beat: float, effort: float, modes: Modes | None, ceiling: float = np.inf
+) -> Iterator[list[Candidate]]:
+    """Yield the local minima reached from the most promising seeds. Those that are quick to get come first.
 
     `effort` scales the number of starts. With the `modes` of A, the seeds are screened at a cost that suits
     large plants. Seeds whose own value exceeds `ceiling` may be left out.
     """
     if not len(seeds):
-        return []
+        return
     runners = _race_size(problem, effort)
-    pools = [Starts.none(problem)]
+    screened = Starts.none(problem)
     if modes is not None and problem.region.point is None:
-        for_secret = seeds[: _affordable_secret_seeds(problem, effort)]
-        if is_wide(problem):
-            seeds = seeds if problem.secret is None else for_secret
-        else:
-            affordable = _affordable_seeds(problem, effort)
-            screened = first_order_starts(problem, modes, seeds, max(affordable, 3 * runners))
-            best_promise = min(screened.promise[0], to_beat)
-            hopeful = take(screened, screened.promise < SETTINGS.misjudged * best_promise)
-            if problem.secret is not None:
-                hopeful = _with_rank_drop(problem, take(hopeful, slice(2 * runners)))
-            if projection_pays(problem):
-                return _by_projection(problem, take(hopeful, slice(3 * runners)), to_beat)
-            pools.append(take(hopeful, slice(runners if affordable else 2 * runners)))
-            if len(seeds) > affordable:
-                likely = screened.s[screened.promise < SETTINGS.misjudged * to_beat]
-                # A first-order step misjudges the corners, where a large change is often least.
-                corner = seeds[np.isin(seeds, problem.region.corners)][:1]
-                is_hopeless = not affordable and not len(hopeful.s)
-                seeds = for_secret if is_hopeless else np.concatenate([likely[:affordable], corner, for_secret])
-    found: list[Candidate] = []
-    if len(seeds):
-        starts = _pointwise_starts(problem, seeds, effort, ceiling)
-        if problem.secret is not None and len(starts.s):
-            found, starts = _without_newton(problem, starts, to_beat)
-            to_beat = min([to_beat, *(candidate.cost for candidate in found)])
-        pools.append(take(starts, favourites(starts.promise, starts.s.imag != 0, starts.theta)[: 2 * runners]))
-    starts = joined(pools)
-    found += race(problem, starts.theta, starts.s, starts.x, to_beat, runners)
-    return sorted(found, key=lambda candidate: candidate.cost)
+        screened, seeds = _screened(problem, modes, seeds, to_beat, effort, runners)
+        if projection_pays(problem) and not is_wide(problem):
+            yield from _by_projection(problem, take(screened, slice(3 * runners)), to_beat)
+            return
+        screened = take(screened, slice(runners if _affordable_seeds(problem, effort) else 2 * runners))
+
+    pointwise = _pointwise_starts(problem, seeds, effort, ceiling) if len(seeds) else Starts.none(problem)
+    if problem.secret is not None:
+        found, pointwise = _without_newton(problem, pointwise, to_beat)
+        yield found
+        to_beat = min([to_beat, *(candidate.cost for candidate in found)])
+        screened = _with_rank_drop(problem, screened)
+    best = favourites(pointwise.promise, pointwise.s.imag != 0, pointwise.theta)[: 2 * runners]
+    starts = joined([screened, take(pointwise, best)])
+    yield race(problem, starts.theta, starts.s, starts.x, to_beat, runners)
+
+
+def _screened(
+    problem: Problem, modes: Modes, seeds: Array, to_beat: float, effort: float, runners: int
+) -> tuple[Starts, Array]:
+    """Return the hopeful first-order starts of a large plant, and the seeds at which the kernel is worth computing."""
+    for_secret = seeds[: _affordable_secret_seeds(problem, effort)]
+    if is_wide(problem):
+        return Starts.none(problem), seeds if problem.secret is None else for_secret
+    affordable = _affordable_seeds(problem, effort)
+    starts = first_order_starts(problem, modes, seeds, max(affordable, 3 * runners))
+    hopeful = take(starts, starts.promise < SETTINGS.misjudged * min(starts.promise[0], to_beat))
+    if len(seeds) <= affordable:
+        return hopeful, seeds
+    if not affordable and not len(hopeful.s):
+        return hopeful, for_secret
+    likely = starts.s[starts.promise < SETTINGS.misjudged * to_beat][:affordable]
+    # A first-order step misjudges the corners, where a large change is often least.
+    corner = seeds[np.isin(seeds, problem.region.corners)][:1]
+    return hopeful, np.concatenate([likely, corner, for_secret])
 
 
 def is_wide(problem: Problem) -> bool:
@@ -136,9 +147,10 @@ def _with_rank_drop(problem: Problem, starts: Starts) -> Starts:
 def _without_newton(problem: Problem, starts: Starts, to_beat: float) -> tuple[list[Candidate], Starts]:
     """Return the answers for a secret that the starts give by themselves, and the starts that should still race."""
     structure = problem.structure
-    found = as_it_stands(problem, starts.theta[0], complex(starts.s[0]), starts.x[0])
-    is_dense = structure.gauge is structure and structure.size > structure.pattern.size / 2
-    if not is_dense or problem.norm == "max":
+    found: list[Candidate] = []
+    for index in starts.promise.argsort(kind="stable")[: SETTINGS.most_rejected]:
+        found = found or as_it_stands(problem, starts.theta[index], complex(starts.s[index]), starts.x[index])
+    if not is_dense(structure) or problem.norm == "max":
         return found, starts
     unsolved = np.ones(len(starts.s), bool)
     for index in valleys(starts.promise, starts.s)[: SETTINGS.real_valleys]:
@@ -151,14 +163,10 @@ def _without_newton(problem: Problem, starts: Starts, to_beat: float) -> tuple[l
     return found, take(starts, unsolved)
 
 
-def _by_projection(problem: Problem, starts: Starts, to_beat: float) -> list[Candidate]:
-    """Return the minima that Krylov projections reach from the zeros of these starts, best first."""
-    last_call = problem.clock.part(SETTINGS.seeding_time_share)
-    found: list[Candidate] = []
+def _by_projection(problem: Problem, starts: Starts, to_beat: float) -> Iterator[list[Candidate]]:
+    """Yield the minima that Krylov projections reach from the zeros of these starts."""
     for promise, seed in zip(starts.promise, starts.s):
-        if promise >= SETTINGS.misjudged * to_beat or (found and last_call.expired):
-            break
-        for candidate in projected_minimum(problem, seed, to_beat, search):
-            found.append(candidate)
-            to_beat = min(to_beat, candidate.cost)
-    return sorted(found, key=lambda candidate: candidate.cost)
+        if promise < SETTINGS.misjudged * to_beat:
+            found = projected_minimum(problem, seed, to_beat, search)
+            yield found
+            to_beat = min([to_beat, *(candidate.cost for candidate in found)])

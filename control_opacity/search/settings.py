@@ -20,6 +20,8 @@ class Settings:
     analysis_time_share: float = 0.4
     #: For each exact argument that is tried before the search.
     exact_time_share: float = 0.5
+    #: For switching off sensors.
+    sensor_time_share: float = 0.3
     #: For making the starts of one search.
     seeding_time_share: float = 0.4
     #: For one descent, so that there is time to verify where it has got to.
@@ -141,6 +143,8 @@ class Settings:
     misfit_penalty: float = 4.0
     #: What each pass of reweighting adds to the part of z that a row can use. The first passes do not trust it.
     reweighting_floors: tuple[float, ...] = (1e-2, 1e-3, 1e-4, 1e-6, 1e-9, 1e-14)
+    #: The same for the starts that have a secret's share, which get one pass.
+    secret_floor: float = 1e-6
     #: The least and the largest factor by which one pass of Lawson's iteration changes a weight.
     lawson_factors: tuple[float, float] = (0.2, 30)
     #: In that iteration, a row with this share of the squared length of z counts as idle.
@@ -150,7 +154,7 @@ class Settings:
     #: The bisections for the multiplier of a secret's share.
     share_bisections: int = 14
     #: A start's share exceeds the one asked for by this part of it, so that rounding does not take it below.
-    start_share_margin: float = 1e-9
+    start_share_margin: float = 1e-8
     #: The factors on the multiplier for the starts that lie deeper in the secret.
     deeper_multipliers: tuple[float, ...] = (4, 100)
     #: The power of the missing share by which the promise of a start is raised.

@@ -20,7 +20,7 @@ from .finish import finished, finished_by_refitting, unpolished
 from .incumbent import Incumbent
 from .limits import toward_dead_input, toward_infinity
 from .local.race import Candidate, race, resumed
-from .multistart import search
+from .multistart import search, search_in_batches
 from .ritz.minima import ritz_minima
 from .ritz.restriction import BlockMask
 from .settings import SETTINGS
@@ -51,12 +51,13 @@ class MaskSearch:
     def start(self, effort: float) -> None:
         """Search from the usual seeds, and harder where they are known to miss answers or have found none."""
         domain = self._domain
-        is_large = self._problem.n >= LARGE
-        is_slow = is_large and BlockMask.of(self._problem) is None
-        if is_slow:  # the descents may not end in time
+        # Where the descents may not end in time, a square plant is the quickest answer. It seldom hides a secret.
+        is_slow = self._problem.n >= LARGE and BlockMask.of(self._problem) is None
+        sensors_first = is_slow and self._problem.secret is None
+        if sensors_first:
             _attempt(self._switch_off_sensors)
         _attempt(self._search, domain.seeds, domain.far_seeds, effort)
-        if not is_slow:
+        if not sensors_first:
             _attempt(self._switch_off_sensors)
         if domain.points is not None and self._problem.region.point is None:
             self._search_at_each_point(domain.points)
@@ -139,9 +140,12 @@ class MaskSearch:
             found = self._search_in_subspaces(mask, seeds, to_beat, effort)
             if found is not None:
                 return found
-        found = search(part, seeds, min(to_beat, self._incumbent.cost), effort, self._scaled.modes, ceiling)
-        self._offer(part, found)
-        return found
+        to_beat = min(to_beat, self._incumbent.cost)
+        found = []
+        for batch in search_in_batches(part, seeds, to_beat, effort, self._scaled.modes, ceiling):
+            self._offer(part, batch)
+            found += batch
+        return sorted(found, key=lambda candidate: candidate.cost)
 
     def _search_in_subspaces(
         self, mask: BlockMask, seeds: Array, to_beat: float, effort: float
@@ -164,7 +168,8 @@ class MaskSearch:
 
     def _switch_off_sensors(self) -> None:
         to_beat = self._incumbent.cost * (1 - SETTINGS.snap)
-        self._incumbent.offer(without_surplus_outputs(self._scaled, to_beat))
+        with until(self._problem.clock.part(SETTINGS.sensor_time_share)):
+            self._incumbent.offer(without_surplus_outputs(self._scaled, to_beat))
 
     def _search_at_each_point(self, points: Array) -> None:
         """Hold the zero at each point that the fixed rows allow, unless all are simple and an answer is known.
@@ -220,14 +225,17 @@ class MaskSearch:
 
     def _offer(self, part: Problem, candidates: list[Candidate]) -> None:
         """Keep the best of these local minima of a part of the problem, if it passes the checker and is better."""
+        fails_near_origin = False
         for candidate in sorted(candidates, key=lambda candidate: candidate.cost)[: SETTINGS.most_rejected]:
             if not self._incumbent.is_beaten_by(candidate.cost, attained=part is not self._domain.far):
-                return
+                break
             verdict = finished(self._scaled, part, candidate)
             if verdict.status == "solved":
                 self._keep(part, candidate, verdict)
-            elif abs(candidate.s) < 1 / SETTINGS.near and part.region.point is None:
-                self._search_at_origin()
+            elif abs(candidate.s) < 1 / SETTINGS.near:
+                fails_near_origin = True
+        if fails_near_origin and part.region.point is None:
+            self._search_at_origin()
 
     def _keep(self, part: Problem, candidate: Candidate, verdict: Verdict) -> None:
         """Keep the verified answer of a candidate if it is better, or the limit that it is on its way to."""

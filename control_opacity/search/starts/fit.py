@@ -82,6 +82,11 @@ def with_input(S: Array, n: int, s: complex, x: Array) -> Array:
     return np.append(x, u)
 
 
+def is_dense(structure: Structure) -> bool:
+    """Tell whether most entries of X are free and cost the same, so that a fit is about the least perturbation."""
+    return structure.gauge is structure and structure.size > structure.pattern.size / 2
+
+
 def has_disjoint_columns(M: Array) -> bool:
     """Tell whether no column is zero and no two have an entry in the same row, as in the E of a mask of entries."""
     return bool((np.count_nonzero(M, axis=1) <= 1).all() and M.any(0).all())

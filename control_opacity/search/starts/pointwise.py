@@ -11,9 +11,10 @@ from ...linalg.kernel import Kernel
 from ...linalg.real_value import LEAST_G, complex_value, real_value
 from ...linalg.stacks import EPS, RANK_TOLERANCE, TINY, adjoint, chunks, joined, length, take, times
 from ...problem.problem import Problem
+from ...problem.secret import Secret
 from ...runtime.clock import checkpoint
 from ..settings import SETTINGS
-from .fit import Starts, fit
+from .fit import Starts, fit, is_dense
 from .secret import shortfall_penalty, vectors_with_share
 
 #: The ridge of a fit to a vector that is known to be the best for a real X.
@@ -89,11 +90,26 @@ class _Kernels:
         if self.problem.secret is None or self.basis.shape[-1] == 1:
             return found
 
-        vectors = vectors_with_share(self.problem.secret, M[low], N[low], kernels.basis[:, : self.problem.n])
-        with_share = kernels._fitted(vectors, EPS**2, SETTINGS.fit_ridge)
+        with_share = kernels._with_share(self.problem.secret)
         if self.problem.structure.is_rectangle and not np.iscomplexobj(M):  # nothing at these points does better
             return [with_share]
         return [with_share, *found]
+
+    def _with_share(self, secret: Secret) -> Starts:
+        """Return the starts whose state has its share in the secret.
+
+        A row of a sparse X sees only a part of z. So a second pass divides each row of w by the part that it saw.
+        """
+        structure = self.problem.structure
+        M, N = self.signals()
+        states = self.basis[:, : self.problem.n]
+        vectors = vectors_with_share(secret, M, N, states)
+        if not is_dense(structure):
+            z = times(N, vectors[:, 0])
+            usable = abs(z / (length(z)[:, None] + TINY)) ** 2 @ structure.reach.T**2 + SETTINGS.secret_floor
+            reweighted = vectors_with_share(secret, M / np.sqrt(usable)[..., None], N, states)
+            vectors = np.concatenate([vectors, reweighted], axis=1)
+        return self._fitted(vectors, EPS**2, SETTINGS.fit_ridge)
 
     def _regardless_of_secret(self, value: Array, directions: Array, variants: int) -> list[Starts]:
         """Return the best start of the rectangle at each point, and random ones, given the `complex_value`."""
