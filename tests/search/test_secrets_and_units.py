@@ -52,7 +52,7 @@ def test_an_answer_in_a_subspace_is_one_of_the_plant_with_the_same_norm(mask):
     rng = np.random.default_rng(0)
     n = 70
     sys = ct.ss(rng.normal(size=(n, n)), rng.normal(size=(n, 1)), rng.normal(size=(2, n)), 0)
-    problem = Scaled.of(pose(sys, mask, secret=3).problem).problem
+    problem = Scaled.of(pose(sys, mask, secret=3, share=0.1).problem).problem
     restriction = BlockMask.of(problem).restricted(np.linalg.qr(rng.normal(size=(n, 8)))[0])
     [found, *_] = stages.search(restriction.part, np.array([0.1 + 0j]))
     lifted = restriction.lifted(found)
