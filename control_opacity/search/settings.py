@@ -26,8 +26,8 @@ class Settings:
     seeding_time_share: float = 0.4
     #: For one descent, so that there is time to verify where it has got to.
     descent_time_share: float = 0.75
-    #: For the descents in subspaces once there is an answer.
-    improving_time_share: float = 0.5
+    #: For one descent in subspaces. No further one starts when this share is spent.
+    subspace_time_share: float = 0.5
     #: For the harder search, so that the proof gets its turn.
     harder_time_share: float = 0.3
     #: For the last resort, so that an exact argument for "infeasible" gets its turn.

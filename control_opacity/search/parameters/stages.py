@@ -73,7 +73,7 @@ class ParameterSearch:
         anywhere gets an ordinary size.
         """
         theta, s = self._answer()
-        if abs(s) > SETTINGS.near / 10:  # where every s is a zero, the search drifts to its edge
+        if abs(s) > 1:  # where every s is a zero, the search drifts beyond the poles
             ordinary = complex(self._plant.problem.region.nearest(SETTINGS.ordinary_zero))
             with suppress(np.linalg.LinAlgError):
                 self._incumbent.simplify(finished(self._plant, theta, ordinary))

@@ -11,7 +11,7 @@ from ..._typing import Array
 from ...linalg.modes import Modes
 from ...linalg.stacks import take
 from ...problem.problem import Problem
-from ...runtime.clock import Clock, until
+from ...runtime.clock import until
 from ..finish import polished
 from ..local.race import Candidate, resumed
 from ..local.real_axis import as_it_stands, real_minimum, valleys
@@ -47,16 +47,28 @@ def ritz_minima(
         return
 
     states = CheapStates(problem)
-    scouts = _scouts(mask, states, _shortlist(problem, seeds, to_beat, effort, modes), to_beat)
-    for_first_answer = problem.clock.part(SETTINGS.descent_time_share)
-    for_better_ones = problem.clock.part(SETTINGS.improving_time_share)
+    last_call = problem.clock.part(SETTINGS.seeding_time_share)
+    scouts: list[_Scout] = []
+    for s in _shortlist(problem, seeds, to_beat, effort, modes):
+        least = min([to_beat, *(scout.promise for scout in scouts)])
+        scout = _scout_at(mask, states, s, least)
+        if scout is not None:
+            scouts.append(scout)
+            # An answer comes first, however poor: the time may run out at any moment.
+            first = _followed(mask, states, scout, to_beat, rounds=1) if to_beat == np.inf else None
+            if first is not None:
+                to_beat = first.cost
+                yield first
+        if scouts and last_call.expired:
+            break
+
+    last_call = problem.clock.part(SETTINGS.subspace_time_share)
     for scout in _in_order(scouts, problem)[: int(np.ceil(effort * SETTINGS.followed_scouts))]:
-        if scout.promise > SETTINGS.scout_slack * to_beat:
-            continue
-        found = _followed(mask, states, scout, to_beat, for_first_answer if to_beat == np.inf else for_better_ones)
-        if found is not None and found.cost < to_beat:
-            to_beat = found.cost
-            yield found
+        if scout.promise <= SETTINGS.scout_slack * to_beat and not last_call.expired:
+            found = _followed(mask, states, scout, to_beat, SETTINGS.ritz_rounds)
+            if found is not None and found.cost < to_beat:
+                to_beat = found.cost
+                yield found
 
 
 def _shortlist(problem: Problem, seeds: Array, to_beat: float, effort: float, modes: Modes | None) -> Array:
@@ -71,24 +83,18 @@ def _shortlist(problem: Problem, seeds: Array, to_beat: float, effort: float, mo
     return distinct(np.concatenate([hopeful[:1], corners[:1], hopeful[1:], corners[1:]]))[:count]
 
 
-def _scouts(mask: BlockMask, states: CheapStates, seeds: Array, to_beat: float) -> list[_Scout]:
-    """Return what each seed promises, as far as the time goes."""
-    problem = mask.problem
-    anything = np.random.default_rng(0).normal(size=problem.S.shape[1:])
-    least = to_beat
-    scouts = []
-    with until(problem.clock.part(SETTINGS.seeding_time_share)):
-        for s in seeds:
-            # The subspace is only good for costs near the one that it was made for.
-            guess = min(least, states.dearest)
-            scout = _scout(mask, states, _Scout(guess, s, anything))
-            while scout is not None and scout.promise < guess / SETTINGS.misjudged:
-                guess = scout.promise
-                scout = _scout(mask, states, scout) or scout
-            if scout is not None:
-                scouts.append(scout)
-                least = min(least, scout.promise)
-    return scouts
+def _scout_at(mask: BlockMask, states: CheapStates, s: complex, least: float) -> _Scout | None:
+    """Return what a seed promises, given the least cost known so far.
+
+    A subspace is only good for costs near the one that it was made for, so a far lower one calls for another.
+    """
+    anything = np.random.default_rng(0).normal(size=mask.problem.S.shape[1:])
+    guess = min(least, states.dearest)
+    scout = _scout(mask, states, _Scout(guess, s, anything))
+    while scout is not None and scout.promise < guess / SETTINGS.misjudged:
+        guess = scout.promise
+        scout = _scout(mask, states, scout) or scout
+    return scout
 
 
 def _scout(mask: BlockMask, states: CheapStates, guess: _Scout) -> _Scout | None:
@@ -115,14 +121,14 @@ def _in_order(scouts: list[_Scout], problem: Problem) -> list[_Scout]:
     return [scouts[index] for index in order]
 
 
-def _followed(mask: BlockMask, states: CheapStates, scout: _Scout, to_beat: float, clock: Clock) -> Candidate | None:
+def _followed(mask: BlockMask, states: CheapStates, scout: _Scout, to_beat: float, rounds: int) -> Candidate | None:
     """Descend in one subspace after another, each made at the last minimum, and return the best one reached."""
     best: Candidate | None = None
     cost, s, v = scout
     vectors = [v]
     previous_gain = 0.0
-    with until(clock):
-        for _ in range(SETTINGS.ritz_rounds):
+    with until(mask.problem.clock.part(SETTINGS.subspace_time_share)):
+        for _ in range(rounds):
             size = SETTINGS.ritz_vectors if s.imag else 2 * SETTINGS.ritz_vectors  # a complex vector gives two
             restriction = mask.restricted(states.at(s, cost, vectors[-SETTINGS.remembered_steps :], size))
             found = _minimum_in(restriction, s, best, SETTINGS.scout_slack * to_beat)
