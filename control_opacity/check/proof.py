@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from ..linalg.exact import Field
+from ..plant import read_only
 from ..problem.model import PROVED_REACH
 from ..problem.problem import Gap, Problem, Verdict
 from ..problem.scaled import Scaled
@@ -38,6 +39,9 @@ class Proof:
         if fixed is not None and fixed.problem is not scaled.original:
             raise ValueError("these fixed rows belong to another problem")
         points = None if fixed is None or scaled.original.model is not None else fixed.points
+        structure = scaled.problem.structure
+        for array in (scaled.problem.S, structure.E, structure.G, structure.pattern):
+            read_only(array)
         self._scaled = scaled
         self._points = None if points is None else points / scaled.unit
         self._ledgers: list[Ledger] = []

@@ -14,7 +14,7 @@ from ..linalg.stacks import chunks, take
 from ..problem.scaled import LARGE
 from ..runtime.clock import checkpoint
 from .boxes import attempt_boxes
-from .hints import Batch, Hints
+from .hints import Batch, Goal, Hints
 from .kyp.attempts import attempt_kyp
 from .kyp.family import Family
 from .reduction import Reduction
@@ -59,28 +59,28 @@ class Bounding:
             profile[self._relaxation.first_w :] = min(level, 1)
         return Hints.fresh(count, self._family.start, profile)
 
-    def bound(self, batch: Batch, levels: list[float], share: float = SETTINGS.rough_share) -> None:
-        """Try each cell for the first of some falling levels that can be proved.
-
-        Its scalings are improved until this `share` of the margin is left to gain.
-        """
+    def bound(
+        self, batch: Batch, levels: list[float], share: float = SETTINGS.rough_share, aim: float | None = None
+    ) -> None:
+        """Try each cell of a batch. The arguments are those of a `Goal`, whose aim is by default the first level."""
+        goal = Goal(levels, levels[0] if aim is None else aim, share)
         batch.hints.estimate[:] = np.inf
         batch.hints.side[:] = PLANE
-        wanted = batch.reached < levels[0]
+        wanted = batch.reached < goal.aim
         if self._screening is not None:
-            wanted &= self._screening.sift(batch, levels)
+            wanted &= self._screening.sift(batch, goal)
         for where, method in self._stacks(batch, wanted):
             checkpoint()
             with suppress(np.linalg.LinAlgError):  # a certificate that was not found
-                self._attempt(batch, where, method, levels, share)
+                self._attempt(batch, where, method, goal)
 
-    def _attempt(self, batch: Batch, where: Array, method: Method, levels: list[float], share: float) -> None:
-        enclosure = self._enclosures.on(take(batch.cells, where), method, np.full(len(where), levels[0]))
+    def _attempt(self, batch: Batch, where: Array, method: Method, goal: Goal) -> None:
+        enclosure = self._enclosures.on(take(batch.cells, where), method, np.full(len(where), goal.levels[0]))
         self._work += len(where) * max(self.cell_work, SETTINGS.work_of(enclosure.K.shape[2]))
         if self._relaxation.parameters is not None:
-            attempt_boxes(self._relaxation, batch, where, method, enclosure, levels)
+            attempt_boxes(self._relaxation, batch, where, method, enclosure, goal.levels)
         else:
-            self._work += attempt_kyp(self._family, batch, where, method, enclosure, levels, share)
+            self._work += attempt_kyp(self._family, batch, where, method, enclosure, goal)
 
     def _stacks(self, batch: Batch, wanted: Array) -> Iterator[tuple[Array, Method]]:
         """Yield the positions of like cells, in stacks of bounded size, with the method of their enclosure."""

@@ -22,7 +22,7 @@ def attempt_boxes(
     if not len(where):
         return
     hints = batch.hints
-    has_profile = enclosure.K.shape[2] == hints.profile.shape[1] and not batch.cells.outside[where].any()
+    has_profile = batch.has_profile(where, method, enclosure)
     profile = hints.profile[where] if has_profile else np.ones(enclosure.K.shape[::2])
     boxes = _Boxes(relaxation, enclosure, batch.cells.box[where], profile)
     row = boxes.best_row(levels[0])

@@ -80,13 +80,13 @@ class BranchAndBound:
         if self._is_over():
             return
         before = self.work
-        levels = self._levels()
+        levels, aim = self._levels()
         reached = np.maximum(self.ledger.bounds, known)
-        count = min(self._parents, np.count_nonzero(reached < levels[0]))
+        count = min(self._parents, np.count_nonzero(reached < aim))
         parents = np.lexsort((self._hints.estimate, reached))[:count]
         positions = self._branch(parents)
         batch = Batch.from_ledger(self.ledger, positions, self._hints, known)
-        self._bounding.bound(batch, levels)
+        self._bounding.bound(batch, levels, aim=aim)
         put(self._hints, positions, batch.hints)
         fitting = len(parents) * self._batch_work / (self.work - before + 1e-9)
         self._parents = int(np.clip(fitting, self._fewest_parents, 4 * self._parents))
@@ -134,8 +134,8 @@ class BranchAndBound:
         self._hints.side[is_part[origins]] = PLANE
         return np.asarray(is_part[origins])
 
-    def _levels(self) -> list[float]:
-        """Return the aim and, once the work is noticeable, levels on the way up to it."""
+    def _levels(self) -> tuple[list[float], float]:
+        """Return the level and, once the work is noticeable, lower ones on the way up. Name the one to work for."""
         level = self._level
         bound = max(self.ledger.bound, self._known)
         is_due = bound >= self._intermediate and self.work > SETTINGS.intermediate_pace * self._intermediate_since
@@ -143,11 +143,12 @@ class BranchAndBound:
             self._intermediate = bound + SETTINGS.intermediate_share * (level - bound)
             self._intermediate_since = self.work
         if not self._intermediate:
-            return [level]
+            return [level], level
         if self._has_boxes or bound > SETTINGS.useful_share * level or self.work < SETTINGS.patience:
-            return [level, self._intermediate]
-        # The aim is slow to come, so a useful bound goes first, and any bound before that.
-        return [self._intermediate] if bound > 0 else [self._intermediate, SETTINGS.lowest_share * level]
+            return [level, self._intermediate], level
+        # The level is slow to come, so a useful bound goes first, and any bound before that.
+        lowest = [SETTINGS.lowest_share * level] if bound == 0 else []
+        return [level, self._intermediate, *lowest], self._intermediate
 
     def _examine_lowest(self) -> None:
         """Where the level is out of reach at a single point, splitting cannot help: search there, or aim lower."""

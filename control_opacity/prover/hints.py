@@ -10,7 +10,7 @@ import numpy as np
 
 from .._typing import Array
 from ..check.cells import PLANE, Cells
-from ..check.enclosures.choice import Enclosures, Method
+from ..check.enclosures.choice import Dense, Enclosures, Method
 from ..check.enclosures.enclosure import Enclosure
 from ..check.ledger import Certificate, Ledger, excluded
 from ..linalg.stacks import take
@@ -48,6 +48,17 @@ class Hints(NamedTuple):
             realified=np.zeros(count, bool),
             profile=np.tile(profile, (count, 1)),
         )
+
+
+class Goal(NamedTuple):
+    """What is tried on each cell: the first of some falling `levels` that can be proved.
+
+    Scalings are sought for the one of them that is the `aim`, until this `share` of the margin is left to gain.
+    """
+
+    levels: list[float]
+    aim: float
+    share: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +100,11 @@ class Batch:
     def with_hints(self, hints: Hints) -> Batch:
         """Return the same batch with other hints."""
         return Batch(self.cells, hints, self.reached, self.judge)
+
+    def has_profile(self, where: Array, method: Method, enclosure: Enclosure) -> bool:
+        """Tell whether the hints describe an enclosure's unknowns. Only the whole pencil keeps them from cell to cell."""
+        is_whole = method == Dense() and not self.cells.outside[where].any()
+        return is_whole and enclosure.K.shape[2] == self.hints.profile.shape[1]
 
     def submit(self, where: Array, levels: Array, method: Method, certificate: Certificate) -> None:
         """Try a certificate on some of the cells."""

@@ -44,6 +44,7 @@ def prove(proof: Proof, problem: Problem, best: Answers, stop: Callable[[], bool
         return proof.bound >= (1 - problem.rtol) * best.cost
 
     while not is_closed():
+        checkpoint()
         ledger = next(waiting, None)
         if ledger is not None:
             runs.appendleft(BranchAndBound(ledger, best, _aimed_gap(ledger, problem)))
@@ -53,11 +54,11 @@ def prove(proof: Proof, problem: Problem, best: Answers, stop: Callable[[], bool
         first_turn, most_work = _allowance(run.ledger, problem)
         end_of_turn = run.work + max(run.work, first_turn)
         while run.ended is None and run.work <= end_of_turn and not is_closed():
-            problem.clock.report(best.cost, proof.bound)
             checkpoint()
             if stop():
                 return "time"
             run.step(proof.bound)
+            problem.clock.report(best.cost, proof.bound)
         if run.ended is None and run.work < most_work:
             runs.append(run)
         if run.ended == "memory":

@@ -14,7 +14,7 @@ from ..check.rules import cholesky
 from ..linalg.stacks import chunks, take
 from ..runtime.clock import checkpoint
 from .cholesky import CholeskyAttempts
-from .hints import Batch, Hints, is_finest
+from .hints import Batch, Goal, Hints, is_finest
 from .kyp.attempts import attempt_kyp
 from .kyp.family import Family
 from .settings import SETTINGS
@@ -50,7 +50,7 @@ class _SmallGainAttempts:
             enclosure = self._enclosures.on(take(batch.cells, some), self._method, np.full(len(some), level))
             self.work += len(some) * (SETTINGS.work_of(unknowns) + SETTINGS.cube_work * unknowns * entries)
             with suppress(np.linalg.LinAlgError):
-                attempt_kyp(self._family, batch.with_hints(hints), some, self._method, enclosure, [level], 1.0)
+                attempt_kyp(self._family, batch.with_hints(hints), some, self._method, enclosure, Goal([level], level, 1.0))
         batch.hints.estimate[where] = np.minimum(batch.hints.estimate, hints.estimate)[where]
 
 
@@ -77,7 +77,7 @@ class Screening:
         """An estimate of what the tests have taken."""
         return sum(test.work for test in self._tests)
 
-    def sift(self, batch: Batch, levels: list[float]) -> Array:
+    def sift(self, batch: Batch, goal: Goal) -> Array:
         """Try the squares of a batch, and tell which cells want the whole pencil.
 
         The others are left to their parts, since a cheap test passes on a share of their width.
@@ -86,10 +86,10 @@ class Screening:
         is_open = ~cells.outside
         smaller = Batch.trial(self._enclosures, cells._replace(half=self._soon * cells.half), batch.hints)
         for test in self._tests:
-            for level in levels:
+            for level in goal.levels:
                 test.attempt(batch, np.flatnonzero(is_open & (batch.reached < level)), level)
-            is_open &= batch.reached < levels[0]
+            is_open &= batch.reached < goal.aim
             if self._is_affordable:
-                test.attempt(smaller, np.flatnonzero(is_open & ~is_finest(cells)), levels[0])
-                is_open &= smaller.reached < levels[0]
+                test.attempt(smaller, np.flatnonzero(is_open & ~is_finest(cells)), goal.aim)
+                is_open &= smaller.reached < goal.aim
         return cells.outside | (is_open & (self._is_affordable or not self._tests))

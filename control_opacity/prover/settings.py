@@ -117,6 +117,8 @@ class ProverSettings:
     fine_share: float = 0.05
     #: A cell is *wide* if its channels change across it by more than this many times their size.
     wide_change: float = 3.0
+    #: At infinity, the errors count so much for the scalings, times the number of equations.
+    infinity_error_weight: float = 6
     #: The most Newton steps in one call. The parts of a cell go on from where it stopped.
     newton_steps: int = 30
     #: The work of the calls in one step, beside their arithmetic.

@@ -12,7 +12,7 @@ from ...check.rules.kyp import Certificate
 from ...linalg.stacks import TINY, groups, length, put, take
 from ...problem.scaled import LARGE
 from ...runtime.clock import checkpoint
-from ..hints import Batch, is_finest, usable
+from ..hints import Batch, Goal, is_finest, usable
 from ..settings import SETTINGS
 from .family import Family
 from .frobenius import tight_vector
@@ -24,22 +24,19 @@ from .riccati import multiplier
 
 
 def attempt_kyp(
-    family: Family, batch: Batch, where: Array, method: Method, enclosure: Enclosure, levels: list[float], share: float
+    family: Family, batch: Batch, where: Array, method: Method, enclosure: Enclosure, goal: Goal
 ) -> float:
-    """Try some cells of a batch at the first of some falling levels, and then at the others.
-
-    Their scalings are improved until this `share` of the margin is left to gain. Return the work spent on that.
-    """
+    """Try some cells of a batch for the highest level of a goal that can be proved. Return the work of tuning."""
     where, enclosure = usable(where, enclosure)
     if not len(where):
         return 0.0
     hints = take(batch.hints, where)
-    has_profile = enclosure.K.shape[2] == hints.profile.shape[1] and not batch.cells.outside[where].any()
+    has_profile = batch.has_profile(where, method, enclosure)
     profile = hints.profile if has_profile else np.ones(enclosure.K.shape[::2])
     table = family.table(realified=False)
     sides = family.of_moduli(hints.multipliers, hints.realified) @ (table.plus + table.minus)
     metric = np.sqrt(sides[:, : enclosure.signals.shape[1], None]) * enclosure.signals
-    metric[:, family.relaxation.z] *= levels[0]
+    metric[:, family.relaxation.z] *= goal.aim
     work = 0.0
 
     def attempts_on(some: Array, factors: Factored) -> _Attempts:
@@ -48,17 +45,17 @@ def attempt_kyp(
     for alike, factors in factored(enclosure, profile):
         factors = factors.orthogonal(metric[alike])
         attempts = attempts_on(alike, factors)
-        attempts.run(levels, share)
+        attempts.run(goal)
         if has_profile:
             attempts.size_up_unknowns()
         put(batch.hints, where[alike], attempts.hints)
         work += attempts.work
 
-        left = np.flatnonzero(attempts.may_fail_on_a_pole(levels[0]))
+        left = np.flatnonzero(attempts.may_fail_on_a_pole(goal.aim))
         for some, fewer in without_poles(take(factors, left), enclosure.radius[alike[left]]) if len(left) else ():
             some = alike[left[some]]
             attempts = attempts_on(some, fewer.orthogonal(metric[some]))
-            attempts.run(levels, share)
+            attempts.run(goal)
             work += attempts.work + len(some) * SETTINGS.work_of(enclosure.K.shape[2])
     return work
 
@@ -95,31 +92,35 @@ class _Attempts:
         self._margin = np.ones(len(where))
         self._change = np.zeros(len(where))
 
-    def run(self, levels: list[float], share: float) -> None:
+    def run(self, goal: Goal) -> None:
         """Try the scalings that the cells inherit, then better ones, then those of a real X, then lower levels."""
         hints = self.hints
-        level = np.full(len(self._where), levels[0])
-        has_only_a_ratio = hints.realified & (self._family.plain_size == 1)  # that is cheaper to tune than to try
-        self._test(self._below(level) & ~(has_only_a_ratio & bool(self._on_kernel.size)), level)
+        share = goal.share
+        # The ratio of the real to the imaginary parts is cheaper to tune than to try.
+        is_tuned_anyway = hints.realified & (self._family.plain_size == 1 and bool(self._on_kernel.size))
+        for higher in goal.levels[: goal.levels.index(goal.aim) + 1]:
+            level = np.full(len(self._where), higher)
+            self._test(self._below(level) & ~is_tuned_anyway, level)
         if self._on_kernel.size:
             if self._family.plain_size > 1:
                 self._test(self._is_worth_tuning() & self._below(level) & ~hints.realified, level, share)
             may_gain = self._is_worth_tuning() & ~self._is_wide() & (self._margin < SETTINGS.comfortable_margin)
-            wanted = (hints.realified | may_gain) & self._may_need_realness(levels[0])
+            wanted = (hints.realified | may_gain) & self._may_need_realness(goal.aim)
             newly = wanted & ~hints.realified
             hints.multipliers[newly] = self._family.realified(hints.multipliers[newly])
             hints.realified[newly] = True
             self._test(wanted, level, share)
         is_wide = self._is_wide()
         estimate = hints.estimate.copy()
-        for intermediate in levels[1:]:
+        for intermediate in goal.levels[goal.levels.index(goal.aim) + 1 :]:
             lower = np.fmin(intermediate, SETTINGS.below_estimate * estimate)
             self._test(self._below(lower), lower)
         hints.estimate[:] = np.where(is_wide, np.maximum(estimate, level), estimate)
-        # The parts of a wide cell may not need realness, and the test is sharper without it.
-        plain = self._family.of_moduli(hints.multipliers[is_wide], hints.realified[is_wide])
-        hints.multipliers[is_wide, : self._family.plain_size] = plain
-        hints.realified[is_wide] = False
+        # The parts of a cell that is far from passing may not need realness. The test is cheaper without it.
+        anew = self._margin < SETTINGS.lost_margin
+        plain = self._family.of_moduli(hints.multipliers[anew], hints.realified[anew])
+        hints.multipliers[anew, : self._family.plain_size] = plain
+        hints.realified[anew] = False
 
     def _may_need_realness(self, level: float) -> Array:
         """Tell which cells are still open, and could use that X is real."""
@@ -137,7 +138,7 @@ class _Attempts:
 
     def _is_wide(self) -> Array:
         """Tell which cells should be split, since their channels change too much across them."""
-        return (self._change > SETTINGS.wide_change) & ~self._is_last
+        return (self._change > SETTINGS.wide_change) & ~self._is_last & ~self.hints.realified
 
     def _is_worth_tuning(self) -> Array:
         """Tell where better scalings may pass, or will be needed by the parts of the cell as well."""
@@ -269,10 +270,7 @@ class _Attempts:
         return y
 
     def _signals_around(self, some: Array) -> list[Array]:
-        """Return the signals on the kernel at a few points of each cell's edge, to second order.
-
-        For a wide cell the points lie nearer, since the scalings are then meant for its parts.
-        """
+        """Return the signals on the kernel at a few points of each cell's edge, to second order."""
         enclosure = take(self._enclosure, some)
         signals = self._on_kernel[some]
         if not enclosure.radius.any():
@@ -282,10 +280,9 @@ class _Attempts:
         if not enclosure.real.all():  # at infinity the errors vary as much
             factors = take(self._factors, some)
             errors = enclosure.signal_error - enclosure.signals @ factors.inverse @ factors.left @ enclosure.error
-            first = first + SETTINGS.error_floor * factors.step.shape[1] * errors @ factors.kernel
+            first = first + SETTINGS.infinity_error_weight * factors.step.shape[1] * errors @ factors.kernel
         turns = np.exp(2j * np.pi * np.arange(3) / 3) if np.iscomplexobj(signals) else np.array([1, -1])
         radius = enclosure.radius + TINY
         beyond_edge = np.maximum(turns.real[:, None] - enclosure.room / radius, 0)
         offsets = enclosure.normal * (turns[:, None] - beyond_edge - reference_depth(enclosure) / radius)
-        offsets = offsets / np.maximum(self._change[some] / SETTINGS.wide_change, 1) ** 2
         return [signals + d * (first + d * second) for d in offsets[..., None, None]]

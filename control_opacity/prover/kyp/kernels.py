@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._typing import Array
 from ...check.enclosures.enclosure import Enclosure
+from ...check.rounding import rounding
 from ...linalg.stacks import EPS, adjoint, groups, inverse_factor, length, take, triangular_inverse
 from ..settings import SETTINGS
 
@@ -74,7 +75,7 @@ def factored(enclosure: Enclosure, profile: Array) -> Iterator[tuple[Array, Fact
     scales = 1 / np.where(sizes > 0, sizes, 1)
     K *= scales[..., None]
     change *= scales[..., None]
-    error = SETTINGS.error_floor * scales * length(enclosure.equation_error() * profile[:, None])
+    error = scales * length(enclosure.equation_error() * profile[:, None])
     for where, (left, kernel, inverse) in _by_rank(K, change, error):
         left = left * scales[where, None]
         unknowns = profile[where, :, None]
@@ -110,7 +111,7 @@ def _by_rank(K: Array, change: Array, error: Array) -> Iterator[tuple[Array, _Fa
 def _by_singular_values(K: Array, change: Array, error: Array) -> Iterator[tuple[Array, _Factors]]:
     U, sigma, Vh = np.linalg.svd(K, full_matrices=K.shape[1] < K.shape[2])
     left = adjoint(U)
-    uncertainty = (abs(left) @ error[..., None])[..., 0] + SETTINGS.error_floor * K.shape[2] * EPS
+    uncertainty = (abs(left) @ error[..., None])[..., 0] + rounding(sum(K.shape[1:]))
     usable = sigma > np.maximum(uncertainty, SETTINGS.singular_share * length(left @ change))
     cell = np.arange(len(K))[:, None]
     order = np.argsort(~usable, axis=1, kind="stable")
