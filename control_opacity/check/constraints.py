@@ -47,16 +47,17 @@ class Scalings(NamedTuple):
         """Whether they use that X is real."""
         return bool(self.rows.shape[1] == 2)
 
-    def checked(self, relaxation: Relaxation, count: int) -> Scalings:
-        """Return a copy in plain arrays, for so many cells."""
-        q, r = relaxation.W.shape
-        sets = 2 if self.realified else 1
-        return Scalings(
-            plain(self.rows, (count, sets, q), real=True),
-            plain(self.profile, (count, sets, r), real=True),
-            plain(self.frobenius, (count, q)),
-            plain(self.secret, (count,), real=True),
-        )
+
+def plain_scalings(given: Scalings, relaxation: Relaxation, count: int) -> Scalings:
+    """Return a copy of the prover's scalings in plain arrays, for so many cells."""
+    q, r = relaxation.W.shape
+    sets = 2 if given.realified else 1
+    return Scalings(
+        plain(given.rows, (count, sets, q), real=True),
+        plain(given.profile, (count, sets, r), real=True),
+        plain(given.frobenius, (count, q)),
+        plain(given.secret, (count,), real=True),
+    )
 
 
 class Constraint(NamedTuple):
@@ -129,8 +130,9 @@ def constraint(relaxation: Relaxation, levels: Array, scalings: Scalings) -> Con
         moduli = gains(scalings.rows[:, 0], M[:, 0] + total)
         return Constraint(moduli[:, None], a.conj(), np.append(signs, 1), False)
 
-    # The real parts obey ``Re(a' w)^2 <= cost^2 sum(total |z|^2 + Re(conj(skew) z^2)) / 2``. With the two sets of
-    # scalings, each z has a quadratic form in its real and imaginary part, which is split into two squares.
+    # With the two sets of scalings and the real parts in Lemma 7, each z = a + ib has the form
+    #     on_real a^2 + Im(skew) a b + on_imaginary b^2
+    #         = (on_real - slope^2 on_imaginary) a^2 + on_imaginary (b + slope a)^2.
     skew = (scaled**2).sum(1)
     total = total * (1 + SAFETY)
     on_real = M[:, 0] + (total + skew.real) / 2

@@ -84,10 +84,11 @@ class Ledger:
 
     def split(self, positions: Array, sides: Array) -> Array:
         """Replace cells by their parts, which come last. Return the former position of each cell, or of its parent."""
-        if not ((sides >= PLANE) & (sides < self._cells.box.shape[2])).all() or sides.shape != positions.shape:
-            raise ValueError("each cell is split in the plane, or along one of its parameters")
         everyone = np.arange(len(self._bounds))
-        chosen = everyone[positions]
+        chosen = everyone[np.asarray(positions)]
+        sides = plain(sides, chosen.shape, real=True)
+        if not np.isin(sides, np.arange(PLANE, self._cells.box.shape[2])).all():
+            raise ValueError("each cell is split in the plane, or along one of its parameters")
         others = np.delete(everyone, chosen)
         parts, parents = split(take(self._cells, chosen), sides.astype(int), self._region)
         origins = np.concatenate([others, chosen[parents]])
@@ -96,7 +97,7 @@ class Ledger:
 
     def submit(self, positions: Array, levels: Array, method: Method, certificate: Certificate) -> Array:
         """Check that cells hold no solution up to a level each. Record it where that is shown, and tell where."""
-        chosen = np.arange(len(self._bounds))[positions]
+        chosen = np.arange(len(self._bounds))[np.asarray(positions)]
         cells = take(self._cells, chosen)
         levels = np.clip(plain(levels, chosen.shape, real=True), 0, self._ceiling)
         with np.errstate(all="ignore"):  # whatever overflows is not finite, and fails its rule

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._typing import Array, Norm
+from ..linalg.stacks import SMALLEST
 from ..plant import Locked
 from ..problem.problem import Problem
 from ..problem.structure import Structure
@@ -68,7 +69,7 @@ class ParameterSet(Locked):
         bound = np.maximum(slope * low, slope * high).sum(1)
         if self.norm == "fro":
             theta = np.clip(slope / multiplier[:, None], low, high)
-            spare = (levels * (1 + 2 * SAFETY)) ** 2 - (theta * theta).sum(1) * (1 - SAFETY)
+            spare = (levels * (1 + 2 * SAFETY)) ** 2 + SMALLEST - (theta * theta).sum(1) * (1 - SAFETY)
             lagrangian = (slope * theta).sum(1) + multiplier * spare / 2
             bound = np.where(multiplier > 0, np.minimum(bound, lagrangian), bound)
         return np.asarray(bound + SAFETY * (abs(slope) * abs(box).max(1)).sum(1))
@@ -86,7 +87,7 @@ def _dual_norms(gauge: Structure, norm: Norm) -> Array:
 def _within_ball(low: Array, high: Array, radius: Array) -> tuple[Array, Array]:
     """Cut each side of a box to what the ball leaves it when all other parameters are as small as they can be."""
     least = np.clip(0, low, high) ** 2
-    left = radius**2 - least.sum(1, keepdims=True) + least
+    left = radius**2 + SMALLEST - least.sum(1, keepdims=True) + least
     room = np.sign(left) * np.sqrt(abs(left))  # where it is negative, the box becomes empty
     return np.maximum(low, -room), np.minimum(high, room)
 

@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from .._typing import Array
 from ..linalg.exact import Field
 from ..plant import read_only
 from ..problem.model import PROVED_REACH
@@ -43,6 +44,7 @@ class Proof:
         for array in (scaled.problem.S, structure.E, structure.G, structure.pattern):
             read_only(array)
         self._scaled = scaled
+        self._is_scaled_exactly = _is_scaled_exactly(scaled)
         self._points = None if points is None else points / scaled.unit
         self._ledgers: list[Ledger] = []
 
@@ -55,6 +57,8 @@ class Proof:
     def highest_level(self) -> float:
         """The cost up to which the problem's equations are known to describe the user's plant."""
         model = self._scaled.original.model
+        if not self._is_scaled_exactly:
+            return 0.0
         if model is None:
             return np.inf
         return PROVED_REACH / self._scaled.gain if model.affine else 0.0
@@ -97,6 +101,29 @@ def _relaxed(problem: Problem, kind: Kind, ceiling: float) -> Relaxation:
         return relaxation
     relaxation = without_pinned(relaxation)
     return without_inputs(relaxation) if kind == "without inputs" and relaxation.has_states else relaxation
+
+
+def _is_scaled_exactly(scaled: Scaled) -> bool:
+    """Tell whether every entry of the data has kept its digits. Powers of two lose some only if they underflow."""
+    before = scaled.original
+    after = scaled.problem
+    rows = len(before.S)  # a secret may have added outputs below these
+    pairs = [
+        (before.S[:, scaled.kept], after.S[:rows]),
+        (before.structure.E, after.structure.E[:rows]),
+        (before.structure.G[:, scaled.kept], after.structure.G),
+        (before.structure.reach, after.structure.reach),
+    ]
+    if before.structure.basis is not None and after.structure.basis is not None:
+        pairs.append((before.structure.basis, after.structure.basis))
+    if before.secret is not None and after.secret is not None:
+        pairs += [(before.secret.inside, after.secret.inside), (before.secret.outside, after.secret.outside)]
+    return all(_has_kept_its_digits(old, new) for old, new in pairs)
+
+
+def _has_kept_its_digits(old: Array, new: Array) -> bool:
+    """Tell whether two arrays differ only in the exponents of their entries."""
+    return np.array_equal(np.frexp(old)[0], np.frexp(new)[0])
 
 
 def dearest(problem: Problem) -> float:

@@ -50,7 +50,9 @@ class _SmallGainAttempts:
             enclosure = self._enclosures.on(take(batch.cells, some), self._method, np.full(len(some), level))
             self.work += len(some) * (SETTINGS.work_of(unknowns) + SETTINGS.cube_work * unknowns * entries)
             with suppress(np.linalg.LinAlgError):
-                attempt_kyp(self._family, batch.with_hints(hints), some, self._method, enclosure, Goal([level], level, 1.0))
+                attempt_kyp(
+                    self._family, batch.with_hints(hints), some, self._method, enclosure, Goal([level], level, 1.0)
+                )
         batch.hints.estimate[where] = np.minimum(batch.hints.estimate, hints.estimate)[where]
 
 

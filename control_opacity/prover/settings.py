@@ -86,15 +86,17 @@ class ProverSettings:
     cholesky_allowance: float = 0.01
 
     # ---- The Riccati equation
-    #: The certificate's disk has this share of the cell's squared radius to spare, which pays for the errors.
+    #: The certificate's disk has this share of the cell's squared radius to spare, which pays for rounding errors.
+    #: Where the enclosure has errors of its own, it has the next.
     spare_area: float = 0.06
-    #: The equation is solved for one with this share to spare, which leaves the inequality strict.
-    riccati_area: float = 0.18
+    spare_area_with_errors: float = 0.2
+    #: The equation is solved for one with this many times as much to spare, which leaves the inequality strict.
+    strictness: float = 3
     #: The most doublings, and the relative squared increment at which they end.
     doublings: int = 12
     converged_increment: float = 0.05
-    #: The solution exceeds each equation's error by this factor, times the number of equations.
-    error_floor: float = 6
+    #: The solution exceeds what each equation's error needs by this factor, times the number of equations.
+    error_floor: float = 1.2
     #: It is also made as round as it can be at a cost of about the square of this share of the margin.
     unfelt_share: float = 0.03
     #: The Hermitian form that stands in for a realified one overrates its cross terms, so their square counts by this.

@@ -22,7 +22,7 @@ from ..._typing import Array
 from ...linalg.stacks import EPS, SMALLEST, TINY, length, pencil
 from ...problem.region import Region
 from ..cells import Cells
-from ..constraints import Scalings, column_scalings
+from ..constraints import Scalings, column_scalings, plain_scalings
 from ..plain_data import plain
 from ..relaxations import Relaxation
 from ..rounding import SAFETY, rounding
@@ -104,7 +104,7 @@ def excluded(relaxation: Relaxation, region: Region, cells: Cells, levels: Array
     count = len(levels)
     if not applies(relaxation) or cells.outside.any():
         return np.zeros(count, bool)
-    scalings = certificate.scalings.checked(relaxation, count)
+    scalings = plain_scalings(certificate.scalings, relaxation, count)
     slack = plain(certificate.slack, (count, len(relaxation.K)), real=True)
     alpha = plain(certificate.alpha, (count,), real=True)
     allowance = plain(certificate.allowance, (count,), real=True)

@@ -18,7 +18,7 @@ import numpy as np
 
 from ..._typing import Array
 from ...linalg.stacks import EPS, SMALLEST, adjoint, cholesky_factors, length
-from ..constraints import Constraint, Scalings, constraint
+from ..constraints import Constraint, Scalings, constraint, plain_scalings
 from ..enclosures.enclosure import Enclosure
 from ..plain_data import plain
 from ..relaxations import Relaxation
@@ -46,7 +46,7 @@ class _Form(NamedTuple):
 def excluded(relaxation: Relaxation, enclosure: Enclosure, levels: Array, certificate: Certificate) -> Array:
     """Tell on which cells the sum of the two forms is positive definite, beyond all rounding errors."""
     count, equations, unknowns = enclosure.K.shape
-    scalings = certificate.scalings.checked(relaxation, count)
+    scalings = plain_scalings(certificate.scalings, relaxation, count)
     shift = plain(certificate.shift, (count,), real=True)
     radius = plain(certificate.radius, (count,), real=True)
     Q = plain(certificate.Q, (count, -1, equations))
@@ -91,7 +91,7 @@ def _disk_form(enclosure: Enclosure, shift: Array, radius: Array, Q: Array, T: A
     needed = enclosure.radius**2 + 2 * shift * enclosure.room + shift**2
     needed += 16 * EPS * (enclosure.radius + abs(shift) + abs(enclosure.room)) ** 2 + SMALLEST
     spare = 1 - np.maximum(needed, 0) / radius**2 - 4 * EPS
-    holds = (shift >= 0) & (spare > 0)
+    holds = (shift >= 0) & (spare > 0) & (radius**2 < np.inf)
     return _Form(rows, signs, np.where(holds, length(abs(Q) @ error, (1, 2)) ** 2 / spare, np.inf))
 
 

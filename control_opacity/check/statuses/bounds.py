@@ -49,7 +49,8 @@ class BudgetBounds:
 
     def submit_subsets(self, budget: int, verdicts: Mapping[Subset, Verdict]) -> None:
         """Take the least bound among the verdicts on all subsets of this size. A missing one counts as 0."""
-        self._raise(budget, _least_bound(verdicts, self._structure.size, budget))
+        size = self._structure.size
+        self._raise(budget, _least_bound(verdicts, size, min(budget, size)))
 
     def submit_row_sets(self, budget: int, verdicts: Mapping[Subset, Verdict]) -> None:
         """Do the same with verdicts on whole rows of X: single entries lie in no more rows than their number."""

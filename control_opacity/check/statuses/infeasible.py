@@ -17,6 +17,7 @@ from ...linalg import exact
 from ...linalg.exact import Field, Matrix, Pencil, Polynomial
 from ...linalg.stacks import EPS
 from ...problem.problem import Cause, Problem, Verdict
+from ...problem.region_forms import LARGEST_SIZE
 
 #: A root that was rounded to a double lies within this share of its modulus from the middle of its ball.
 ROOT_ROUNDING = 8 * EPS
@@ -122,6 +123,8 @@ class FixedRows:
             rational_zeros = Pencil(pencil.S, pencil.n, Field()).zeros
             for polynomial, _ in rational_zeros.factor()[1]:
                 roots = exact.roots(polynomial)  # a real one is exactly real, and the region's slack covers rounding
+                if not (abs(roots) < LARGEST_SIZE).all():  # the region cannot tell where so far a root lies
+                    return None
                 wanted = roots.imag == 0 if region.real else roots.imag >= 0
                 roots = roots[wanted & region.contains(roots)]
                 if len(roots):

@@ -18,9 +18,9 @@ def measured_secret(problem: Problem) -> Verdict | None:
     if secret is None:
         return None
     # The hull decides. The structure is asked first only because a model's hull takes calls of the model.
-    if _largest_share(secret, _fixed_sensors(problem, problem.structure)) >= secret.share:
+    if not _largest_share(secret, _fixed_sensors(problem, problem.structure)) < secret.share:
         return None
-    if _largest_share(secret, _fixed_sensors(problem, problem.hull)) >= secret.share:
+    if not _largest_share(secret, _fixed_sensors(problem, problem.hull)) < secret.share:
         return None
     return Verdict("infeasible", lower_bound=np.inf, cause="measured_secret")
 

@@ -41,6 +41,8 @@ def verify(scaled: Scaled, theta: Array, answer: Zero) -> Verdict:
     problem = scaled.original
     if not all(np.isfinite(part).all() for part in (theta, *answer)):
         return rejected("the perturbation or the zero is not finite")
+    if np.iscomplexobj(theta) or np.iscomplexobj(answer.S):
+        return rejected("the perturbation is not real")
     if not problem.region.contains(answer.s):
         return rejected(f"the zero {answer.s:.6g} lies outside the region")
     if problem.bounds is not None:

@@ -23,9 +23,7 @@ from .realness import best_ratio
 from .riccati import multiplier
 
 
-def attempt_kyp(
-    family: Family, batch: Batch, where: Array, method: Method, enclosure: Enclosure, goal: Goal
-) -> float:
+def attempt_kyp(family: Family, batch: Batch, where: Array, method: Method, enclosure: Enclosure, goal: Goal) -> float:
     """Try some cells of a batch for the highest level of a goal that can be proved. Return the work of tuning."""
     where, enclosure = usable(where, enclosure)
     if not len(where):

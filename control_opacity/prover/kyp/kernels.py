@@ -63,7 +63,7 @@ def reference_depth(enclosure: Enclosure) -> Array:
 def factored(enclosure: Enclosure, profile: Array) -> Iterator[tuple[Array, Factored]]:
     """Yield the positions of cells whose pencils have one rank, and their factors.
 
-    The `profile` holds the likely sizes of the unknowns. Equations that are lost in their errors are left out.
+    The `profile` holds the likely sizes of the unknowns. Equations that are lost in rounding are left out.
     """
     states = enclosure.R.shape[1]
     K = enclosure.K.astype(np.result_type(enclosure.K, enclosure.normal))
@@ -75,8 +75,7 @@ def factored(enclosure: Enclosure, profile: Array) -> Iterator[tuple[Array, Fact
     scales = 1 / np.where(sizes > 0, sizes, 1)
     K *= scales[..., None]
     change *= scales[..., None]
-    error = scales * length(enclosure.equation_error() * profile[:, None])
-    for where, (left, kernel, inverse) in _by_rank(K, change, error):
+    for where, (left, kernel, inverse) in _by_rank(K, change):
         left = left * scales[where, None]
         unknowns = profile[where, :, None]
         step = left[..., :states] @ enclosure.R[where]
@@ -89,14 +88,13 @@ class _Factors(NamedTuple):
     inverse: Array
 
 
-def _by_rank(K: Array, change: Array, error: Array) -> Iterator[tuple[Array, _Factors]]:
+def _by_rank(K: Array, change: Array) -> Iterator[tuple[Array, _Factors]]:
     """Factor matrices whose rows are at most 1 long: by QR where they are clearly independent, and else by SVD."""
     count, rows, columns = K.shape
     regular = np.zeros(count, bool)
     if rows <= columns:
         V, R = np.linalg.qr(adjoint(K), "complete")
-        least = np.maximum(np.sqrt(EPS), error.max(1, initial=0))
-        least = np.maximum(least, SETTINGS.singular_share * length(change).max(1, initial=0))
+        least = np.maximum(np.sqrt(EPS), SETTINGS.singular_share * length(change).max(1, initial=0))
         regular = (abs(R.diagonal(0, 1, 2)) > least[:, None]).all(1)
         if regular.any():
             inverse = V[regular, :, :rows] @ adjoint(triangular_inverse(R[regular, :rows]))
@@ -104,15 +102,14 @@ def _by_rank(K: Array, change: Array, error: Array) -> Iterator[tuple[Array, _Fa
             yield np.flatnonzero(regular), _refined(K[regular], _Factors(left, V[regular, :, rows:], inverse))
     others = np.flatnonzero(~regular)
     if len(others):
-        for where, factors in _by_singular_values(K[others], change[others], error[others]):
+        for where, factors in _by_singular_values(K[others], change[others]):
             yield others[where], _refined(K[others[where]], factors)
 
 
-def _by_singular_values(K: Array, change: Array, error: Array) -> Iterator[tuple[Array, _Factors]]:
+def _by_singular_values(K: Array, change: Array) -> Iterator[tuple[Array, _Factors]]:
     U, sigma, Vh = np.linalg.svd(K, full_matrices=K.shape[1] < K.shape[2])
     left = adjoint(U)
-    uncertainty = (abs(left) @ error[..., None])[..., 0] + rounding(sum(K.shape[1:]))
-    usable = sigma > np.maximum(uncertainty, SETTINGS.singular_share * length(left @ change))
+    usable = sigma > np.maximum(4 * rounding(sum(K.shape[1:])), SETTINGS.singular_share * length(left @ change))
     cell = np.arange(len(K))[:, None]
     order = np.argsort(~usable, axis=1, kind="stable")
     Vh[:, : sigma.shape[1]] = Vh[cell, order]

@@ -93,12 +93,14 @@ def multiplier(enclosure: Enclosure, factors: Factored, bound: Constraint, coord
         inverse = factors.inverse - V @ cross
         form = _Hermitian(V, inverse, on_residual, np.broadcast_to(bound.signs, on_residual.shape[:2]))
 
-    disk = _shifted_disk(enclosure, radius, room, shift)
+    is_exact = not (enclosure.error.any() or enclosure.signal_error.any())
+    spare = SETTINGS.spare_area if is_exact else SETTINGS.spare_area_with_errors
+    disk = _shifted_disk(enclosure, radius, room, shift, spare)
     identity = np.eye(factors.step.shape[1])
     step = (disk.clearance / disk.radius)[:, None, None] * factors.step
     A = step @ form.inverse + (disk.centre.conj() / disk.radius)[:, None, None] * identity
     B = step @ form.V
-    floor = _floor(enclosure, factors, form, A, B, np.sqrt(disk.clearance) / radius, disk.eccentricity)
+    floor = _floor(enclosure, factors, form, A, B, np.sqrt(disk.clearance / spare) / radius, disk.eccentricity)
     start = triangular_factor(np.concatenate([adjoint(B), floor[..., None] * identity], 1))
     L, L_inverse, found = _doubling(A, start, form)
 
@@ -130,14 +132,15 @@ def _commuting_part(
     return _Hermitian(V, factors.inverse - V @ cross, np.concatenate([response, cross], 1), weights)
 
 
-def _shifted_disk(enclosure: Enclosure, radius: Array, room: Array, shift: Array) -> _Disk:
+def _shifted_disk(enclosure: Enclosure, radius: Array, room: Array, shift: Array, spare: float) -> _Disk:
     """Return the disk about ``-shift * normal`` that holds the cell's part of the region, with some to spare."""
     least_square = radius**2 + 2 * shift * room + shift**2
+    solved_spare = SETTINGS.strictness * spare
     return _Disk(
         centre=-(shift + reference_depth(enclosure)) * enclosure.normal,
-        radius=np.sqrt(least_square + SETTINGS.riccati_area * radius**2),
-        clearance=(1 + SETTINGS.riccati_area) * radius**2 + np.where(room > 0, 2 * shift * room, -(room**2)),
-        checked_radius=np.sqrt(least_square + SETTINGS.spare_area * radius**2),
+        radius=np.sqrt(least_square + solved_spare * radius**2),
+        clearance=(1 + solved_spare) * radius**2 + np.where(room > 0, 2 * shift * room, -(room**2)),
+        checked_radius=np.sqrt(least_square + spare * radius**2),
     )
 
 
@@ -150,7 +153,7 @@ def _inward_shift(enclosure: Enclosure, radius: Array, room: Array, cross: Array
     slopes = 2 * (enclosure.normal[:, None] * np.einsum("cvr,crv->cv", cross, moved)).real
     fall = np.maximum(-slopes, 0).max(1, initial=0)  # of the margin, for each unit of length outward
     at_edge = np.maximum(1 - fall * np.maximum(room, 0), 1e-3)
-    shift = fall * ((1 + SETTINGS.riccati_area) * radius**2 - room**2) / at_edge - room
+    shift = fall * ((1 + SETTINGS.strictness * SETTINGS.spare_area) * radius**2 - room**2) / at_edge - room
     return np.where(room < radius, np.clip(shift, 0, SETTINGS.longest_shift * radius), 0)
 
 
