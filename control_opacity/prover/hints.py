@@ -102,7 +102,7 @@ class Batch:
         return Batch(self.cells, hints, self.reached, self.judge)
 
     def has_profile(self, where: Array, method: Method, enclosure: Enclosure) -> bool:
-        """Tell whether the hints describe an enclosure's unknowns. Only the whole pencil keeps them from cell to cell."""
+        """Tell whether the hints describe an enclosure's unknowns. Only the whole pencil has the same in each cell."""
         is_whole = method == Dense() and not self.cells.outside[where].any()
         return is_whole and enclosure.K.shape[2] == self.hints.profile.shape[1]
 
