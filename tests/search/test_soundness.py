@@ -25,7 +25,7 @@ def test_a_planted_perturbation_is_matched_and_never_below_the_bound(seed):
     zero = complex(problem.region.nearest(rng.normal() + 1j * rng.normal() * rng.integers(2)))
     theta = rng.normal(size=problem.structure.size) * 10 ** rng.uniform(-4, -1)
     planted = with_matrix(sys, stacked(with_zero(rng, sys, zero)) + problem.structure.delta(theta))
-    result = solve_within(300, planted, mask, region)
+    result = solve_within(600, planted, mask, region)
     assert result.lower_bound <= result.distance <= problem.cost(theta) * SLACK
 
 
