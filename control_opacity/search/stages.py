@@ -19,6 +19,7 @@ from .domain import Domain, cluster_radius
 from .finish import finished, finished_by_refitting, unpolished
 from .incumbent import Incumbent
 from .limits import toward_dead_input, toward_infinity
+from .local.directions import takes_full_steps
 from .local.race import Candidate, race, resumed
 from .multistart import search, search_in_batches
 from .ritz.minima import ritz_minima
@@ -88,11 +89,14 @@ class MaskSearch:
     def _deserves_harder_search(self) -> bool:
         """Tell whether the best answer is a large change of many entries.
 
-        The seeds are points of the unchanged plant, and are ranked as if the change were small.
+        The seeds are points of the unchanged plant, and are ranked as if the change were small. A large rectangle
+        needs no more starts, since its cost varies smoothly with the zero.
         """
         theta = self._incumbent.verdict.theta
         structure = self._problem.structure
         if theta is None or structure.size <= SETTINGS.few_parameters:
+            return False
+        if structure.is_rectangle and not takes_full_steps(structure):
             return False
         return bool(abs(structure.delta(theta / self._scaled.gain)).max() > SETTINGS.large_change)
 

@@ -49,6 +49,8 @@ def ritz_minima(
     states = CheapStates(problem)
     last_call = problem.clock.part(SETTINGS.seeding_time_share)
     scouts: list[_Scout] = []
+    # A start is the best at its point only for a rectangle. The first descent shows how far off it can be.
+    overestimate = 1 if problem.structure.is_rectangle else SETTINGS.misjudged
     for s in _shortlist(problem, seeds, to_beat, effort, modes):
         least = min([to_beat, *(scout.promise for scout in scouts)])
         scout = _scout_at(mask, states, s, least)
@@ -58,13 +60,14 @@ def ritz_minima(
             first = _followed(mask, states, scout, to_beat, rounds=1) if to_beat == np.inf else None
             if first is not None:
                 to_beat = first.cost
+                overestimate = max(overestimate, scout.promise / first.cost)
                 yield first
         if scouts and last_call.expired:
             break
 
     last_call = problem.clock.part(SETTINGS.subspace_time_share)
     for scout in _in_order(scouts, problem)[: int(np.ceil(effort * SETTINGS.followed_scouts))]:
-        if scout.promise <= SETTINGS.scout_slack * to_beat and not last_call.expired:
+        if scout.promise <= SETTINGS.scout_slack * overestimate * to_beat and not last_call.expired:
             found = _followed(mask, states, scout, to_beat, SETTINGS.ritz_rounds)
             if found is not None and found.cost < to_beat:
                 to_beat = found.cost
