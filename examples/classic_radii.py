@@ -14,7 +14,9 @@ from scipy.linalg import block_diag
 
 import control_opacity as co
 
-gravity, lengths, friction = 9.81, [1.0, 1.2], 0.3  # m/s^2, m, 1/s
+gravity = 9.81  # m/s^2
+lengths = [1.0, 1.2]  # m
+friction = 0.3  # 1/s
 A = block_diag(*([[0, 1], [-gravity / length, -friction]] for length in lengths))
 B = np.concatenate([[[0], [-1 / length]] for length in lengths])
 no_sensor = np.zeros((1, len(A)))

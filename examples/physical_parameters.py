@@ -18,7 +18,8 @@ drag = 0.4  # 1/s, the same for every mass
 
 def chain(k1, k2, k3, k4, k5, k6, m1=1.0, m5=0.8):
     mass = np.array([[m1], [1.5], [2.0], [1.2], [m5]])  # kg
-    each, none = np.eye(5), np.zeros((5, 5))
+    each = np.eye(5)
+    none = np.zeros((5, 5))
     stretch = np.eye(6, 5) - np.eye(6, 5, -1)  # of each spring, from the positions
     stiffness = stretch.T @ np.diag([k1, k2, k3, k4, k5, k6]) @ stretch
     A = np.block([[none, each], [-stiffness / mass, -drag * each]])

@@ -39,7 +39,8 @@ class Modes:
         # The invariant subspace of the other eigenvalues is orthogonal to the left eigenvectors of these.
         rest = sl.qr(left[:, good], check_finite=False)[0][:, good.sum() :] if good.any() else np.eye(len(A))
         V = np.hstack([rest, V[:, good]])
-        if length(W := _inverse(V)).max() <= len(A) * WORST_CONDITION:
+        W = _inverse(V)
+        if length(W).max() <= len(A) * WORST_CONDITION:
             return cls(A, V, W, W[: rest.shape[1]] @ A @ rest, poles[good])
         return cls(A, np.eye(len(A)), np.eye(len(A)), A, np.zeros(0))
 
@@ -48,21 +49,29 @@ class Modes:
 
         A column that has no digit left, since s is as good as a pole, comes back as zero.
         """
-        size, B = len(self.core), np.broadcast_to(B, (len(s), *B.shape[-2:]))
+        size = len(self.core)
+        B = np.broadcast_to(B, (len(s), *B.shape[-2:]))
         X = np.empty(B.shape, complex)
         X[:, size:] = B[:, size:] / (s[:, None] - self.poles)[..., None]
-        for part in chunks(len(s) * bool(size), size**2):
-            shifted = -pencil(self.core.T if transposed else self.core, size, s[part])
-            try:
-                X[part, :size] = np.linalg.solve(shifted, B[part, :size])
-            except np.linalg.LinAlgError:  # a defective pole is singular to rounding over a whole area
-                is_singular = np.linalg.slogdet(shifted)[0] == 0
-                shifted[is_singular] = np.eye(size)
-                X[part, :size] = np.where(is_singular[:, None, None], np.nan, np.linalg.solve(shifted, B[part, :size]))
+        if size:
+            core = self.core.T if transposed else self.core
+            for part in chunks(len(s), size**2):
+                X[part, :size] = _solved(-pencil(core, size, s[part]), B[part, :size])
         return np.where((abs(X) < 1 / EPS**2).all(1, keepdims=True), X, 0)
 
 
+def _solved(M: Array, B: Array) -> Array:
+    """Solve a stack of linear systems. A singular one gives NaN, and its matrix is overwritten."""
+    try:
+        return np.linalg.solve(M, B)
+    except np.linalg.LinAlgError:  # a defective pole is singular to rounding over a whole area
+        is_singular = np.linalg.slogdet(M)[0] == 0
+        M[is_singular] = np.eye(M.shape[-1])
+        return np.where(is_singular[:, None, None], np.nan, np.linalg.solve(M, B))
+
+
 def _inverse(V: Array) -> Array:
+    """Invert a matrix. Entries that would overflow are huge but finite, and all are so if it is singular."""
     try:
         return np.clip(np.nan_to_num(np.linalg.inv(V).view(float)), -1 / TINY, 1 / TINY).view(V.dtype)
     except np.linalg.LinAlgError:

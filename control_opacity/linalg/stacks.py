@@ -30,7 +30,6 @@ SMALLEST = 1e-290
 #: The number of matrix entries that one stacked call may hold, which bounds memory and keeps the clock in view.
 CHUNK_ENTRIES = 400_000
 
-
 #: Below this size, one stacked call of a general routine beats a call of the special one for each matrix.
 SMALL_MATRIX = 8
 
@@ -71,7 +70,8 @@ def times(M: Array, v: Array) -> Array:
 
 def length(M: Array, axis: int | tuple[int, int] = -1) -> Array:
     """Return Euclidean or Frobenius norms, with less overhead than `numpy.linalg.norm`."""
-    return np.sqrt(np.add.reduce((M * M.conj()).real if M.dtype.kind == "c" else M * M, axis))
+    squares = (M * M.conj()).real if M.dtype.kind == "c" else M * M
+    return np.sqrt(np.add.reduce(squares, axis))
 
 
 def svd(M: Array, full: bool) -> tuple[Array, Array, Array]:
@@ -102,7 +102,9 @@ def cholesky_factors(M: Array) -> tuple[Array, Array]:
     exists = np.asarray(np.isfinite(M).all((1, 2)))
     factors = np.empty_like(M)
     factorise = sl.lapack.zpotrf if np.iscomplexobj(M) else sl.lapack.dpotrf
-    for index in np.flatnonzero(exists).tolist() if M.size else ():
+    if not M.size:
+        return factors, exists
+    for index in np.flatnonzero(exists).tolist():
         factors[index], failed = factorise(M[index])
         exists[index] = not failed
     exists &= np.isfinite(factors).all((1, 2))
@@ -118,8 +120,10 @@ def triangular_factor(M: Array) -> Array:
 def inverse_factor(M: Array) -> Array:
     """Return the triangular matrices that make the columns of M orthonormal, or nearly if they are dependent."""
     missing = M.shape[-1] - M.shape[-2]
-    tall = np.pad(M, [(0, 0)] * (M.ndim - 2) + [(0, missing), (0, 0)]) if missing > 0 else M
-    return triangular_inverse(triangular_factor(tall))
+    if missing > 0:
+        no_rows = np.zeros((*M.shape[:-2], missing, M.shape[-1]), M.dtype)
+        M = np.concatenate([M, no_rows], axis=-2)
+    return triangular_inverse(triangular_factor(M))
 
 
 def independent_columns(M: Array, tolerance: float = RANK_TOLERANCE) -> tuple[Array, int]:
@@ -131,7 +135,7 @@ def independent_columns(M: Array, tolerance: float = RANK_TOLERANCE) -> tuple[Ar
 
 
 def pivoted_columns(M: Array, tolerance: float = RANK_TOLERANCE) -> tuple[Array, int]:
-    """Return the same for a matrix whose scales are meant as they are."""
+    """Return the columns in order of their independence, and how many count, with the scales of M as they are."""
     R, order = sl.qr(M, mode="r", pivoting=True, check_finite=False)
     return order, int((abs(R.diagonal()) > tolerance).sum())
 
