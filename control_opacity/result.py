@@ -20,7 +20,7 @@ from .problem.question import Question
 from .problem.stability import input_is_bounded, is_stable
 from .text.messages import explain
 from .text.opacity_report import headline, opacity_report
-from .text.report import number
+from .text.report import Report, Reporting, number
 from .zeros.hidden import Hidden
 from .zeros.unchanged import readings_within_a_search
 
@@ -29,7 +29,7 @@ AT_REST = 1e-6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class OpacityResult(Locked):
+class OpacityResult(Locked, Reporting):
     """The distance of a plant from opacity, how sure it is, and the perturbation that reaches it.
 
     With ``S = [[A, B], [C, D]]``, the perturbed plant is ``S - delta``, and
@@ -293,11 +293,8 @@ class OpacityResult(Locked):
         zero = "" if self.zero is None else f", zero={number(self.zero)}"
         return f"<OpacityResult {self.status}: distance={self.distance:.6g}, lower_bound={self.lower_bound:.6g}{zero}>"
 
-    def __str__(self) -> str:
-        return opacity_report(self).text()
-
-    def _repr_html_(self) -> str:
-        return opacity_report(self).html()
+    def _report(self) -> Report:
+        return opacity_report(self)
 
 
 def make_result(question: Question, verdict: Verdict, method: str = "auto") -> OpacityResult:

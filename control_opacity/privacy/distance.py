@@ -24,7 +24,7 @@ from ..runtime.clock import Clock
 from ..runtime.progress import running_clock
 from ..text import privacy as text
 from ..text.changes import norm_in_words
-from ..text.report import Report
+from ..text.report import Report, Reporting
 from .eavesdropper import Exposure, labelled, limited_plant, resolved_deviations
 from .limits import CONDITIONS, SEARCH_SIGNALS
 from .search.change import ChangeSearch, changed_matrix
@@ -32,7 +32,7 @@ from .search.incumbent import Incumbent
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PrivacyResult(Locked):
+class PrivacyResult(Locked, Reporting):
     """The least change found that hides the secrets of a running plant, and what it does to each signal.
 
     It is returned by `privacy_distance`, is frozen, and can be pickled. ``float(result)`` is the distance.
@@ -137,12 +137,6 @@ class PrivacyResult(Locked):
 
     def __repr__(self) -> str:
         return f"<PrivacyResult {self.status}: distance={self.distance:.6g}>"
-
-    def __str__(self) -> str:
-        return self._report().text()
-
-    def _repr_html_(self) -> str:
-        return self._report().html()
 
 
 def privacy_distance(

@@ -16,12 +16,12 @@ from ..problem.privacy import Listener, parse_listener, signal_position
 from ..runtime.blas_threads import blas_threads
 from ..runtime.limits import Limit
 from ..text.privacy import exposure_report
-from ..text.report import Report
+from ..text.report import Report, Reporting
 from .limits import EXPOSURE_SIGNALS
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Exposure(Locked):
+class Exposure(Locked, Reporting):
     """How well the best eavesdropper knows each state and input of a running plant.
 
     It is returned by `exposure`, is frozen, and can be pickled. Each array holds the states and then the inputs.
@@ -62,12 +62,6 @@ class Exposure(Locked):
 
     def __repr__(self) -> str:
         return f"<Exposure of {self.sysname}: {self._states.size} states and {self._inputs.size} inputs>"
-
-    def __str__(self) -> str:
-        return self._report().text()
-
-    def _repr_html_(self) -> str:
-        return self._report().html()
 
     def plot(self, ax: Any = None) -> ct.ControlPlot:
         """Draw each signal's hidden share as a bar. Of more than 30 signals, the least hidden are drawn.

@@ -16,7 +16,7 @@ from ..problem.privacy import parse_demands, parse_keep, parse_listener
 from ..runtime.blas_threads import blas_threads
 from ..runtime.progress import running_clock
 from ..text import privacy as text
-from ..text.report import Report
+from ..text.report import Report, Reporting
 from .eavesdropper import Exposure, labelled, limited_plant, resolved_deviations
 from .limits import CONDITIONS, MIXED_OUTPUTS, SEARCH_SIGNALS
 from .publication import Freedom, Publication
@@ -28,7 +28,7 @@ CURVE_STATIONS = (0.5, 0.9, 0.3, 0.7, 0.1, 0.99, 0.8, 0.6, 0.96, 0.2)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class OutputDesign(Locked):
+class OutputDesign(Locked, Reporting):
     """What to publish: ``matrix @ readings``, plus independent noise of the standard deviations `added_noise`.
 
     It is returned by `design_outputs`, is frozen, and can be pickled. The shares to hide are verified on it.
@@ -119,12 +119,6 @@ class OutputDesign(Locked):
 
     def __repr__(self) -> str:
         return f"<OutputDesign by {self.by}: {len(self.matrix)} published, loss={self.loss:.6g}>"
-
-    def __str__(self) -> str:
-        return self._report().text()
-
-    def _repr_html_(self) -> str:
-        return self._report().html()
 
 
 def design_outputs(

@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 
 from .._typing import Array
 from ..masking_runs import Motion, SecretRun, two_runs
-from ..plant import Locked, Plant
-from ..text.report import Report, Table, listed, number
+from ..plant import Locked, Plant, read_only
+from ..text.report import Report, Reporting, Table, listed, number
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Attack(Locked):
+class Attack(Locked, Reporting):
     """A motion of the plant that the monitor does not see, and the channels that it takes.
 
     The attacker adds ``input_direction * exp(zero * t)`` to the inputs, so that the state differs from what the
@@ -49,12 +49,6 @@ class Attack(Locked):
 
     def __repr__(self) -> str:
         return f"<Attack on {self._plant.name}: actuators {self.actuators}, sensors {self.sensors}>"
-
-    def __str__(self) -> str:
-        return self._report().text()
-
-    def _repr_html_(self) -> str:
-        return self._report().html()
 
     def _facts(self) -> list[tuple[str, str]]:
         if self.at_every_s:
@@ -144,8 +138,7 @@ class AttackResponse(Locked):
     @property
     def reported(self) -> Array:
         """The readings that reach the monitor, indexed by output and time. They are those of the nominal run."""
-        readings: Array = self.attacked.y + self.forged
-        return readings
+        return read_only(self.attacked.y + self.forged)
 
     def __repr__(self) -> str:
         time = self.nominal.time

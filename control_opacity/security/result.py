@@ -8,14 +8,14 @@ from typing import Any
 
 import control as ct
 
-from ..text.report import Report, Table, listed
+from ..text.report import Report, Reporting, Table, listed
 from .attack import Attack
 
 LABELS_IN_A_ROW = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SecurityIndex:
+class SecurityIndex(Reporting):
     """The fewest channels that an unseen attack needs. Print it for a report.
 
     Attributes
@@ -57,12 +57,6 @@ class SecurityIndex:
 
     def __repr__(self) -> str:
         return f"<SecurityIndex of {self._name}: {bounds_in_words(self.index, self.lower_bound)}>"
-
-    def __str__(self) -> str:
-        return self._report().text()
-
-    def _repr_html_(self) -> str:
-        return self._report().html()
 
     def _report(self) -> Report:
         facts = [("counted", self._counted)]

@@ -110,6 +110,19 @@ class Report(NamedTuple):
         return [item for item in present if not isinstance(item, Table) or item.rows]
 
 
+class Reporting:
+    """The base of a result that shows its `_report` in a terminal and in a notebook."""
+
+    def _report(self) -> Report:
+        raise NotImplementedError
+
+    def __str__(self) -> str:
+        return self._report().text()
+
+    def _repr_html_(self) -> str:
+        return self._report().html()
+
+
 def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     """Return a line for each row, with the first column flush left and the others flush right."""
     widths = [max(map(len, column)) for column in zip(*rows)]
