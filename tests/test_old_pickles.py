@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from pickles import make
 
 import control_opacity as co
 
@@ -46,6 +47,16 @@ def test_every_attribute_is_there_and_locked(stored, name):
 @pytest.mark.parametrize("name", LATER_KINDS)
 def test_so_it_is_for_what_came_later(name):
     assert_whole(*load("d544ccf")[name], LATER_KINDS[name])
+
+
+def test_the_next_pickle_holds_every_public_class_whole():
+    """`Parameters` and `Problem` are left out, since they hold functions."""
+    newest = make.newest_things()
+    for thing in newest.values():
+        assert_whole(thing, make.plain(thing), type(thing))
+    held = {*KINDS.values(), *LATER_KINDS.values(), *map(type, newest.values())}
+    public = {value for value in vars(co).values() if isinstance(value, type)}
+    assert public - held == {co.OpacityWarning, co.Parameters, co.Problem}
 
 
 def test_old_results_give_the_new_report():

@@ -39,11 +39,35 @@ def later_things():
     }
 
 
+def newest_things():
+    """Return what d544ccf did not have: privacy, security, growth rates, and channels that are known or unseen."""
+    if not hasattr(co, "SecurityIndex"):
+        return {}
+    rooms = ct.ss(np.diag([0.5, 0.8]), np.eye(2), [[1, 1], [0, 1]], 0, True, states=["useful", "secret"])
+    demands = {"hide": {"secret": 0.5}, "noise": 0.1}
+    cart = ct.ss([[0, 1], [-2, -3]], [[0], [1]], np.eye(2), 0, inputs="force", outputs=["position", "speed"])
+    security = cart.security_index()
+    growth = co.Growth(-1, 0.5)
+    return {
+        "exposure": rooms.exposure(0.1),
+        "privacy": rooms.privacy_distance("C", **demands),
+        "design": rooms.design_outputs(keep="useful", by="mix", **demands),
+        "security": security,
+        "attack": security.attack,
+        "attack response": security.attack.response(np.linspace(0, 1, 4)),
+        "growth": growth,
+        "growing": rooms.opacity_distance("C", region=growth, unknown_inputs=[]),
+        "channels": rooms.opacity_distance("C", unknown_inputs=0, region=0.2),
+        "unseen": rooms.opacity_distance("C", unknown_inputs=[], unseen_outputs=1),
+    }
+
+
 def things():
     plant = ct.ss(A, B, C, D, 0.5, states=["level", "flow", "heat"], name="tank")
     solved = plant.opacity_distance([("A", 0, 0), ("A", 0, 2), ("A", 2, 0)])
     return {
         **later_things(),
+        **newest_things(),
         "solved": solved,
         "unattained": ct.ss(A, B, C, 0).opacity_distance("ABCD"),
         "infeasible": ct.ss(A, B, np.eye(3), 0).opacity_distance("A"),
