@@ -3,6 +3,7 @@
 import itertools
 import warnings
 from contextlib import contextmanager
+from types import SimpleNamespace
 from unittest import mock
 
 import control as ct
@@ -96,6 +97,17 @@ def solve(sys, mask=None, region=None, **options):
 
 
 @contextmanager
+def time_from(monotonic):
+    """Let the package read the time from this function."""
+    module = SimpleNamespace(monotonic=monotonic)
+    with (
+        mock.patch("control_opacity.runtime.clock.time", module),
+        mock.patch("control_opacity.runtime.progress.time", module),
+    ):
+        yield
+
+
+@contextmanager
 def counted_time(ending=np.inf):
     """Let each look at the clock take a second, so that a time limit is an amount of work on any machine.
 
@@ -107,12 +119,8 @@ def counted_time(ending=np.inf):
         reading = next(readings)
         return float(reading if reading < ending else 1e12 + reading)
 
-    clock = mock.NonCallableMock(spec=["monotonic"], monotonic=monotonic)
-    with (
-        mock.patch("control_opacity.runtime.clock.time", clock),
-        mock.patch("control_opacity.runtime.progress.time", clock),
-    ):
-        yield clock.monotonic
+    with time_from(monotonic):
+        yield monotonic
 
 
 def solve_within(looks, *arguments, **options):

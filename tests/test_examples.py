@@ -28,7 +28,6 @@ def test_the_readme_shows_what_its_code_prints(capsys):
 
 
 def test_the_manual_shows_what_the_secret_room_prints(capsys, monkeypatch):
-    plt.switch_backend("agg")
     monkeypatch.setattr(plt, "show", lambda: plt.close("all"))
     runpy.run_path(str(ROOT / "examples" / "secret_room.py"))
 

@@ -130,9 +130,9 @@ class Known:
         """A relaxation that holds up to a share of the cost."""
         return Bench(self, Proof(self.scaled).open(kind, self.level(ceiling)).enclosures)
 
-    def bound(self, share):
+    def bound(self, share, steps=300):
         """The bound of the whole proof as a share of the cost, when it is told that the best answer has this share."""
-        return proof_against(self.scaled, self.level(share)).bound / self.level(1)
+        return proof_against(self.scaled, self.level(share), steps).bound / self.level(1)
 
 
 class Passed(NamedTuple):

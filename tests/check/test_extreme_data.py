@@ -13,17 +13,17 @@ from control_opacity.problem.question import pose
 from control_opacity.problem.scaled import Scaled
 
 from plants import paper_plant
-from problems import solve
+from problems import solve_within
 
 
 def test_an_entry_that_underflows_in_the_scaling_pins_nothing():
     plant = ct.ss(np.diag([-1, -2]), [[1e100], [0]], [[1e100, 1], [0, 1], [0, 1]], [[1e-130], [0], [1e-3]])
-    assert solve(plant, ("D", 2, 0), time_limit=5).lower_bound <= 1e-3
+    assert solve_within(5000, plant, ("D", 2, 0)).lower_bound <= 1e-3
 
 
 def test_a_zero_beyond_the_range_of_floating_point_is_not_outside_the_region():
     plant = ct.ss(np.diag([0, -2]), [[1e5], [0]], [[1e5, 1], [0, 1], [0, 1]], [[1e-300], [0], [1e-3]])
-    assert solve(plant, ("D", 2, 0), "stable", time_limit=5).lower_bound <= 1e-3
+    assert solve_within(5000, plant, ("D", 2, 0), "stable").lower_bound <= 1e-3
 
 
 def test_a_ball_whose_square_underflows_keeps_its_points():

@@ -11,11 +11,13 @@ from properties.families import NONZERO, Plant, arrays, rarely
 
 import control_opacity as co
 
+from problems import counted_time
+
 ENTRY_FORMS = ["entries", "blocks", "nonzero", "default"]
 FORMS = [*ENTRY_FORMS, "structured", "affine", "parameters"]
 
-#: Seconds for one call. Every property holds for a call that runs out of time, too.
-TIME_LIMIT = 0.3
+#: Looks at the clock for one call. Every property holds for a call that runs out of time, too.
+TIME_LIMIT = 400
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ class Question:
 
     def ask(self, time_limit=TIME_LIMIT):
         """The result, and whether a warning says that it holds only to rounding."""
-        with warnings.catch_warnings(record=True) as caught:
+        with counted_time(), warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", co.OpacityWarning)
             result = self.plant.system().opacity_distance(self.mask, **self.keywords, rtol=1e-2, time_limit=time_limit)
         return result, any("rounding" in str(warning.message) for warning in caught)

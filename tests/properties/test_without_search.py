@@ -1,9 +1,9 @@
 """The proof alone against planted answers. In a whole call, a good search would hide a bound that is too high."""
 
 import numpy as np
+from check.known import JUST_ABOVE, Known
 from hypothesis import given
 from hypothesis import strategies as st
-from proof.bench import JUST_ABOVE, Known
 from properties.questions import planted
 from properties.runs import examples
 
@@ -24,17 +24,27 @@ def known_answer(question):
     return Known(sys, question.mask, question.zero or 0, theta=theta, **question.keywords)
 
 
+def kinds_of_relaxation(structure):
+    """Those that the checker offers for a mask. A box for each of many parameters would take long."""
+    kinds = [] if structure.named else ["rectangle", "pinned", "without inputs"]
+    if structure.basis is not None:
+        kinds.append("by parameter")
+    if structure.size <= 6:
+        kinds.append("boxes")
+    return kinds
+
+
 @examples(20)
 @given(planted(exact_zero=True) | planted(secret=True))
 def test_no_relaxation_excludes_a_cell_that_holds_a_planted_zero(question):
     known = known_answer(question)
-    for relaxation in known.relaxations(JUST_ABOVE):
-        assert relaxation is not None
-        examiner = known.examiner(relaxation)
-        cells = known.around(examiner, known.scaled.unit * np.array([0, 1e-7, 1e-3, 0.1]), 1e-2)
-        assert not known.proved(examiner, cells, JUST_ABOVE).any()
+    for kind in kinds_of_relaxation(known.problem.structure):
+        bench = known.bench(kind, JUST_ABOVE)
+        assert bench.relaxation.has_states
+        cells = bench.around(known.scaled.unit * np.array([0, 1e-7, 1e-3, 0.1]), 1e-2)
+        assert not bench.proves(cells, JUST_ABOVE).any()
         if known.zero and known.problem.region.point is None:
-            assert not known.proved(examiner, known.cells(examiner, [0], abs(known.zero), True), JUST_ABOVE).any()
+            assert not bench.proves(bench.beyond(abs(known.zero)), JUST_ABOVE).any()
 
 
 @examples(15)

@@ -6,7 +6,7 @@ import pytest
 
 import control_opacity as co
 
-from problems import solve
+from problems import solve, solve_within
 
 
 def test_a_bound_that_takes_two_inputs_for_one_says_so():
@@ -45,7 +45,7 @@ def test_a_parameter_whose_slope_is_lost_in_rounding_may_still_do(k):
         return ct.ss(-a, 1, [[1], [1 + k]], [[1], [2]])
 
     assert model(1, 1).is_opaque()
-    result = solve(model(k, 1), co.Parameters(model, {"k": k, "a": 1}, affine=True), time_limit=0.5)
+    result = solve_within(1000, model(k, 1), co.Parameters(model, {"k": k, "a": 1}, affine=True))
     assert result.status != "infeasible"
     assert result.lower_bound <= 1 / k
 

@@ -3,24 +3,17 @@
 import io
 import pickle
 import sys
-from itertools import count
 from math import inf
 
 import control as ct
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from attack_oracle import chain_of_masses, check_attack, in_other_units
 
 import control_opacity as co
-from control_opacity.runtime import clock, progress
+from control_opacity.runtime import progress
 
-
-@pytest.fixture(autouse=True)
-def _headless():
-    plt.switch_backend("agg")
-    yield
-    plt.close("all")
+from problems import counted_time
 
 
 def cart(dt=0, outputs=("position", "speed")):
@@ -63,14 +56,13 @@ def test_a_plant_without_an_attack_says_so(plant, protected, words):
 
 
 @pytest.mark.parametrize("plant", [chain_of_masses(3), in_other_units(chain_of_masses(3), 0)])
-def test_the_bounds_hold_whenever_time_runs_out(plant, monkeypatch):
-    ticks = count()  # each look at the clock takes a second
-    monkeypatch.setattr(clock.time, "monotonic", lambda: next(ticks))
-    whole = plant.security_index(time_limit=None)
-    needed = next(ticks)
+def test_the_bounds_hold_whenever_time_runs_out(plant):
+    with counted_time() as now:
+        whole = plant.security_index(time_limit=None)
+        needed = now()
     seen = set()
     for share in (0, 0.2, 0.5, 0.8):
-        with pytest.warns(co.OpacityWarning, match="time limit"):
+        with counted_time(), pytest.warns(co.OpacityWarning, match="time limit"):
             result = plant.security_index(time_limit=share * needed)
         for label, index in whole.by_channel.items():
             assert result.lower_by_channel[label] <= index <= result.by_channel[label]
