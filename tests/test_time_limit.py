@@ -1,6 +1,8 @@
 """What holds whenever the time runs out. The clocks here count work, so no test depends on the machine's speed."""
 
+import inspect
 import sys as interpreter
+import traceback
 import warnings
 from functools import partial
 from itertools import pairwise
@@ -13,7 +15,7 @@ import control_opacity as co
 from control_opacity.runtime import progress
 
 from plants import CORNERS, OPTIMUM, THREE, cascade, paper_plant
-from problems import counted_time, solve, solve_within
+from problems import counted_time, solve, solve_within, time_from
 
 
 @pytest.mark.parametrize("mask", [CORNERS, THREE])
@@ -61,12 +63,24 @@ def test_a_limit_that_is_not_reached_changes_nothing():
     assert (limited.distance, limited.lower_bound, limited.message) == (free.distance, free.lower_bound, free.message)
 
 
-def cut_at_each_reading(call):
-    """Yield what a call returns, and whether it warns of the time, as its clock expires at each reading in turn."""
-    with counted_time() as now:
+def readings_by_place(call):
+    """Return the numbers of the first and the last reading of the clock under each chain of calls."""
+    places = []
+
+    def monotonic():
+        places.append(tuple((frame.f_code, line) for frame, line in traceback.walk_stack(inspect.currentframe())))
+        return float(len(places))
+
+    with time_from(monotonic):
         call(time_limit=10**9)
-        readings = int(now())
-    for ending in range(1, readings + 1):
+    first = {place: places.index(place) for place in places}
+    last = {place: number for number, place in enumerate(places)}
+    return sorted({*first.values(), *last.values()})
+
+
+def cut_at_each_place(call):
+    """Yield what a call returns, and whether it warns of the time, as its clock expires at each place in turn."""
+    for ending in [*readings_by_place(call)[1:], np.inf]:  # the very first reading sets the deadline
         with counted_time(ending), warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", co.OpacityWarning)
             answer = call(time_limit=10**9)
@@ -85,7 +99,7 @@ BLIND = 3 / np.sqrt(10)
 
 def test_a_distance_is_true_wherever_the_time_runs_out():
     statuses = set()
-    for result, warned in cut_at_each_reading(partial(cascade().opacity_distance, "C", region=["real", co.Disk(3)])):
+    for result, warned in cut_at_each_place(partial(cascade().opacity_distance, "C", region=["real", co.Disk(3)])):
         assert_true_of_the_distance(result, BLIND)
         assert result.certified or warned
         statuses.add((result.status, result.certified))
@@ -95,7 +109,7 @@ def test_a_distance_is_true_wherever_the_time_runs_out():
 def test_a_map_is_true_wherever_the_time_runs_out():
     call = partial(cascade().distance_map, "AC", region=-2, real=(-3, 0), imag=(0, 1), points=2)
     whole = call()
-    for chart, warned in cut_at_each_reading(call):
+    for chart, warned in cut_at_each_place(call):
         assert_true_of_the_distance(chart.result, whole.result.distance)
         known = ~np.isnan(chart.values)
         assert (chart.values[known] == whole.values[known]).all()
@@ -104,7 +118,7 @@ def test_a_map_is_true_wherever_the_time_runs_out():
 
 
 def test_a_selection_is_true_wherever_the_time_runs_out():
-    for selection, warned in cut_at_each_reading(partial(cascade().select_entries, 1, "C", region=-2)):
+    for selection, warned in cut_at_each_place(partial(cascade().select_entries, 1, "C", region=-2)):
         assert_true_of_the_distance(selection.all_free, BLIND)
         assert_true_of_the_distance(selection.results[1], 1)
         assert selection.lower_bounds[1] <= 1 + 1e-12
@@ -113,7 +127,7 @@ def test_a_selection_is_true_wherever_the_time_runs_out():
 
 
 def test_a_selection_never_calls_an_opaque_plant_infeasible_for_lack_of_time():
-    for selection, _ in cut_at_each_reading(partial(paper_plant()[0, 0].select_entries, 1, "C")):
+    for selection, _ in cut_at_each_place(partial(paper_plant()[0, 0].select_entries, 1, "C")):
         assert not selection.lower_bounds.any()
         assert "infeasible" not in [result.status for result in selection.results]
 

@@ -34,7 +34,7 @@ def draw(request, plots):
 def test_the_title_can_be_set_and_the_next_plot_of_python_control_gets_a_figure_of_its_own(draw):
     plot = draw()
     plot.set_plot_title("The $x^2$ of it")
-    plot.figure.canvas.draw()
+    plot.figure.draw_without_rendering()
     assert [(text.get_text(), text.get_parse_math()) for text in plot.figure.texts] == [("The $x^2$ of it", True)]
     outputs = plot.axes.size  # so that it needs as many axes as there are panels
     assert ct.step_response(ct.ss(-1, 1, [[1]] * outputs, 0), [0, 1]).plot().figure is not plot.figure
@@ -45,7 +45,7 @@ def test_the_settings_of_python_control_hold(draw, monkeypatch):
     monkeypatch.setitem(ct.config.defaults, "ctrlplot.rcParams", ct.rcParams | sizes)
     before = dict(plt.rcParams)
     plot = draw()
-    plot.figure.canvas.draw()
+    plot.figure.draw_without_rendering()
     ax = plot.axes[-1, -1]
     legend = next(panel.get_legend() for panel in plot.axes.flat if panel.get_legend())
     assert [text.get_size() for text in (ax.xaxis.label, ax.get_xticklabels()[-1], legend.get_texts()[0])] == [13, 6, 5]
@@ -58,6 +58,6 @@ def test_the_settings_of_python_control_hold(draw, monkeypatch):
 )
 def test_labels_are_shown_as_written(plots, name, labels):
     figure = plots[name]().figure
-    figure.canvas.draw()  # which fails if \heat or \tank is taken for mathematics
+    figure.draw_without_rendering()  # which fails if \heat or \tank is taken for mathematics
     shown = [text.get_text() for text in figure.findobj(Text) if text.get_visible() and not text.get_parse_math()]
     assert all(any(label in text for text in shown) for label in labels)

@@ -197,7 +197,7 @@ def test_the_plots_mark_everything(chart):
     assert_allclose(marks["optimum, 0.2086"], [chart.result.zero.conjugate(), chart.result.zero])
     assert_allclose(abs(marks["stability boundary"]), 1)
     assert_array_equal(plot.lines[1, 0][0].get_ydata(), chart.axis_values)
-    plot.figure.canvas.draw()
+    plot.figure.draw_without_rendering()
 
 
 def test_bad_plot_arguments(chart):

@@ -97,7 +97,7 @@ def test_a_long_run_of_an_unstable_plant_settles():
     assert_allclose(long.error[:, [0, 1000, -1]], short.error[:, [0, 100, -1]], rtol=1e-10)
     assert np.isinf(long.prior[:, -1]).all()
     plot = long.plot()
-    plot.figure.canvas.draw()
+    plot.figure.draw_without_rendering()
     assert plot.axes[0, 0].get_ylim()[1] < 1e4
 
 
@@ -107,7 +107,7 @@ def test_a_state_that_overflows_does_no_harm_to_the_others():
     assert_allclose([both.error[1], both.prior[1]], [one.error[0], one.prior[0]], rtol=1e-12)
     assert_allclose(both.error[0, :340], 8.0 ** np.arange(340), rtol=1e-12)
     assert both.error[0, -1] == both.prior[0, -1] == np.inf
-    both.plot().figure.canvas.draw()
+    both.plot().figure.draw_without_rendering()
 
 
 def test_the_response_is_frozen_and_pickles_with_its_labels():
@@ -171,7 +171,7 @@ def test_states_can_be_chosen_and_share_one_axes():
 def test_a_large_plant_shows_six_states_even_if_they_are_constant_or_known():
     sys = ct.ss(np.eye(8), np.zeros((8, 1)), np.ones((1, 8)), 0, True)
     plot = sys.eavesdropper_response(range(9), 1, initial_std=np.arange(8)).plot()
-    plot.figure.canvas.draw()
+    plot.figure.draw_without_rendering()
     assert "6 of 8" in plot.figure.get_suptitle()
     assert [text.get_text() for text in plot.axes[0, 0].texts] == ["known exactly"]
     assert all(high > 9 * low for low, high in (ax.get_ylim() for ax in plot.axes[:, 0]))

@@ -61,7 +61,7 @@ def test_a_large_plant_is_cropped_to_what_changes():
 def test_a_stiff_plant_with_long_labels_stays_legible():
     sys = ct.ss(np.diag([-1, -30, -1e4]), B, C, 0, states=["temperature of the wall", "$", "temperature of the air"])
     plot = sys.opacity_distance("C", region=-2).plot()
-    plot.figure.canvas.draw()
+    plot.figure.draw_without_rendering()
     heat, plane = plot.axes[0]
     boxes = [label.get_window_extent() for label in heat.get_xticklabels()]
     assert not any(first.overlaps(second) for first, second in pairwise(boxes))
@@ -81,7 +81,7 @@ def test_no_change_is_drawn_and_no_answer_is_refused():
 
 def left_panel(result, **fields):
     plot = replace(result, **fields).plot()
-    plot.figure.canvas.draw()
+    plot.figure.draw_without_rendering()
     return plot.axes[0, 0]
 
 
@@ -128,7 +128,7 @@ def test_the_unit_circle_is_round_beside_a_far_zero_and_on_a_map():
     far = ct.ss(0.5, 1, 1, 1, True).opacity_distance("C", region=900).plot()
     chart = labelled_plant().distance_map("A", real=(-1, 1), imag=(-2, 2), points=4, certify=False).plot()
     for ax in (far.axes[0, 1], chart.axes[0, 0]):
-        ax.figure.canvas.draw()
+        ax.figure.draw_without_rendering()
         across, up = np.ptp(ax.transData.transform([(-1, -1), (1, 1)]), axis=0)
         assert across == pytest.approx(up, rel=0.01)
     plane, real_axis = (ax.get_position().width for ax in chart.axes[:, 0])

@@ -132,7 +132,7 @@ def test_plants_that_need_no_search():
     assert [result.status for result in hopeless.results] == ["infeasible"] * 3
     for found in (opaque, hopeless):
         assert found.certified.all()
-        found.plot().figure.canvas.draw()
+        found.plot().figure.draw_without_rendering()
 
 
 def test_repeated_labels_give_positions():

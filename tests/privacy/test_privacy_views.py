@@ -29,7 +29,7 @@ def test_labels_stay_text(results, name):
     assert "&lt;b&gt;" in html
     assert "<b>" not in html
     figure = results[name].plot().figure
-    figure.canvas.draw()  # which fails if \vault is taken for mathematics
+    figure.draw_without_rendering()  # which fails if \vault is taken for mathematics
     assert SECRET in [text.get_text() for text in figure.findobj(Text)]
 
 

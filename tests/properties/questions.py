@@ -17,7 +17,7 @@ ENTRY_FORMS = ["entries", "blocks", "nonzero", "default"]
 FORMS = [*ENTRY_FORMS, "structured", "affine", "parameters"]
 
 #: Looks at the clock for one call. Every property holds for a call that runs out of time, too.
-TIME_LIMIT = 400
+TIME_LIMIT = 300
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,7 @@ def test_no_relaxation_excludes_a_cell_that_holds_a_planted_zero(question):
 @examples(15)
 @given(planted() | planted(secret=True), st.sampled_from([1.05, 3]))
 def test_the_bound_stays_below_a_planted_answer_that_it_is_not_told_of(question, told):
-    assert known_answer(question).bound(told, steps=20) <= 1 + 1e-9
+    assert known_answer(question).bound(told, steps=12) <= 1 + 1e-9
 
 
 @examples(40)

@@ -97,7 +97,7 @@ def test_labels_stay_text():
         assert "&lt;b&gt;" in view
         assert "<b>" not in view
     for plot in (result.plot(), result.attack.plot()):
-        plot.figure.canvas.draw()
+        plot.figure.draw_without_rendering()
     assert "at every s" in str(result)
 
 
