@@ -1,18 +1,11 @@
 """What holds for every test."""
 
-import gc
-
 import matplotlib.pyplot as plt
 import pytest
 
 from problems import time_from
 
 plt.switch_backend("agg")
-
-
-def pytest_collection_finish():
-    """Spare the garbage collector the libraries and the collected tests, which stay to the end."""
-    gc.freeze()
 
 
 @pytest.fixture(scope="session", autouse=True)

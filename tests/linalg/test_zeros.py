@@ -178,7 +178,11 @@ def test_a_small_feedthrough_gives_true_far_zeros():
     np.testing.assert_allclose(system(S, 2).invariant_zeros(), [-1e5j, 1e5j], rtol=1e-5)
 
 
-@pytest.mark.parametrize("A", [np.eye(3), np.eye(3, k=1), sl.block_diag(np.eye(2, k=1), 0)])
+#: Rotated, this is the identity plus a few last bits. With some BLAS they hide a mode exactly, and a warning says so.
+IDENTITY = pytest.param(np.eye(3), marks=pytest.mark.filterwarnings("ignore:The data as given have 1 of these zeros"))
+
+
+@pytest.mark.parametrize("A", [IDENTITY, np.eye(3, k=1), sl.block_diag(np.eye(2, k=1), 0)])
 def test_a_repeated_eigenvalue_may_be_partly_seen(A):
     for C in np.eye(3):
         S = np.vstack([A, C])

@@ -64,7 +64,7 @@ def _has_the_mode(plant, result):
 
 
 def _share(question, x):
-    rows = np.eye(len(x))[question.secret] if isinstance(question.secret, list) else question.secret
+    rows = np.eye(len(x))[question.secret] if isinstance(question.secret, list | slice) else question.secret
     return np.linalg.norm(np.linalg.qr(rows.T)[0].T @ x) / np.linalg.norm(x)
 
 

@@ -162,7 +162,8 @@ def secrets(draw, x):
         rows = np.array([part for part in (x.real, x.imag) if part.any()])
         return rows, 1
     if draw(st.booleans()):
-        secret = sorted(draw(st.sets(st.sampled_from(range(len(x))))) | {int(abs(x).argmax())})
+        states = sorted(draw(st.sets(st.sampled_from(range(len(x))))) | {int(abs(x).argmax())})
+        secret = slice(None) if len(states) == len(x) else states  # [0, 1] could be a direction, and gets a warning
         inside = np.linalg.norm(x[secret])
     else:
         secret = draw(arrays(1, len(x), elements=NONZERO))
