@@ -48,7 +48,6 @@ class BranchAndBound:
         self._bounding = Bounding(ledger.enclosures)
         self._has_boxes = ledger.relaxation.parameters is not None
         self._hints = self._bounding.first_hints(len(ledger.bounds), ledger.ceiling)
-        self._is_new = True
 
         self._batch_work = SETTINGS.batch_work
         if self._bounding.reduction is not None:  # its many poles need a cell each, whatever the order
@@ -87,6 +86,7 @@ class BranchAndBound:
         positions = self._branch(parents)
         batch = Batch.from_ledger(self.ledger, positions, self._hints, known)
         self._bounding.bound(batch, levels, aim=aim)
+        batch.hints.has_failed[:] = batch.reached < aim
         put(self._hints, positions, batch.hints)
         fitting = len(parents) * self._batch_work / (self.work - before + 1e-9)
         self._parents = int(np.clip(fitting, self._fewest_parents, 4 * self._parents))
@@ -112,13 +112,11 @@ class BranchAndBound:
         return self._level <= max(self._known, useless)
 
     def _branch(self, parents: Array) -> Array:
-        """Split cells, and return the positions of their parts. A cell that is too fine stands for itself."""
+        """Split cells, and return the positions of their parts. A cell that is not split stands for itself."""
         is_part = np.zeros(len(self.ledger.bounds), bool)
         is_part[parents] = True
-        if not self._is_new:
-            is_part = self._split(is_part, is_part)
-            is_part = self._split(is_part, is_part & self.ledger.cells.outside)
-        self._is_new = False
+        is_part = self._split(is_part, is_part & self._hints.has_failed)
+        is_part = self._split(is_part, is_part & self._hints.has_failed & self.ledger.cells.outside)
         for _ in range(0 if self._has_boxes else 2):  # a few cells take no longer than one, so they skip generations
             if 6 * is_part.sum() * self._bounding.cell_work < SETTINGS.small_batch * SETTINGS.batch_work:
                 is_part = self._split(is_part, is_part & ~self.ledger.cells.outside)

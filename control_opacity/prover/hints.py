@@ -30,6 +30,8 @@ class Hints(NamedTuple):
         The last multipliers of the constraints, and whether they use that X is real.
     profile : ndarray
         The likely sizes of the unknowns.
+    has_failed : ndarray
+        Whether the cell has missed a level that it was tuned for. If not, it is tried whole before it is split.
     """
 
     estimate: Array
@@ -37,6 +39,7 @@ class Hints(NamedTuple):
     multipliers: Array
     realified: Array
     profile: Array
+    has_failed: Array
 
     @classmethod
     def fresh(cls, count: int, multipliers: Array, profile: Array) -> Hints:
@@ -47,6 +50,7 @@ class Hints(NamedTuple):
             multipliers=np.tile(multipliers, (count, 1)),
             realified=np.zeros(count, bool),
             profile=np.tile(profile, (count, 1)),
+            has_failed=np.zeros(count, bool),
         )
 
 

@@ -70,9 +70,9 @@ class ProverSettings:
     #: The modes that are kept beside one for each output, which is how often a visible mode can repeat.
     kept_modes: int = 3
     #: A disk below this multiple of the modal form's error is worth a Taylor model.
-    taylor_radius: float = 1e4
+    taylor_radius: float = 1e5
     #: Below this multiple it gets the whole pencil, if no Taylor model covers it and that is affordable.
-    dense_radius: float = 1e3
+    dense_radius: float = 1e5
     #: With a small-gain bound more modes are kept, since the nearest of the others sets the loop gain.
     projected_modes: int = 5
     #: A cell is left to its parts if a cheap test passes on a share of its width: this many over the number of
@@ -100,7 +100,7 @@ class ProverSettings:
     #: It is also made as round as it can be at a cost of about the square of this share of the margin.
     unfelt_share: float = 0.03
     #: The Hermitian form that stands in for a realified one overrates its cross terms, so their square counts by this.
-    cross_weight: float = 0.7
+    cross_weight: float = 0.5
     #: An equation is dropped if its singular value is below this share of what the offset changes in it.
     singular_share: float = 1e-5
     #: A realified test does without the equations of up to so many poles that lie within so many radii.
@@ -136,7 +136,7 @@ class ProverSettings:
     #: No scaling falls below this share of the largest.
     least_scaling: float = 1e-90
     #: The golden sections for the ratio of real to imaginary parts. A margin just below 0 gets as many again.
-    sections: int = 14
+    sections: int = 11
     nearly_zero_margin: float = 1e-3
     #: The relative and the absolute slope that make a plateau yield the largest ratio, which is the least sensitive.
     plateau_slopes: tuple[float, float] = (0.02, 1e-9)
