@@ -71,7 +71,7 @@ class Screening:
             method = Projected(SETTINGS.projected_modes + len(relaxation.K) - n)
             if truncation.coupling < 1 and enclosures.layout(method).K.shape[1] < n:
                 self._tests.append(_SmallGainAttempts(enclosures, method))
-        if cholesky.applies(relaxation) and SETTINGS.use_cholesky:
+        if cholesky.applies(relaxation):
             self._tests.append(CholeskyAttempts(enclosures, family))
 
     @property

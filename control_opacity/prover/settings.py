@@ -81,7 +81,6 @@ class ProverSettings:
     least_soon_share: float = 0.12
     #: Where there is a cheap test, the whole pencil is not tried if that is more work than this.
     dearest_cell: float = 1.0
-    use_cholesky: bool = True
     #: The share of the Cholesky test's right side that is set aside for rounding errors, at most.
     cholesky_allowance: float = 0.01
 
