@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._typing import Array
+from ..linalg.modes import Modes
 from ..linalg.stacks import joined, take
 from ..plant import read_only
 from ..problem.region import Region
@@ -28,9 +29,9 @@ class Ledger:
     _cells: Cells
     _bounds: Array
 
-    def __init__(self, relaxation: Relaxation, region: Region, points: Array | None) -> None:
+    def __init__(self, relaxation: Relaxation, region: Region, points: Array | None, modes: Modes | None) -> None:
         self._relaxation = relaxation
-        self._enclosures = Enclosures(relaxation, region)
+        self._enclosures = Enclosures(relaxation, region, modes)
         self._region = region
         self._ceiling = relaxation.ceiling
         self._earlier_bound = 0.0

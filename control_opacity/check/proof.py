@@ -73,7 +73,7 @@ class Proof:
         if not 0 <= ceiling < np.inf:
             raise ValueError(f"a ceiling is a finite cost, not {ceiling}")
         relaxation = _relaxed(self._scaled.problem, kind, min(float(ceiling), self.highest_level))
-        self._ledgers.append(Ledger(relaxation, self._scaled.problem.region, self._points))
+        self._ledgers.append(Ledger(relaxation, self._scaled.problem.region, self._points, self._scaled.modes))
         return self._ledgers[-1]
 
     def verdict(self, answer: Verdict, best_distance: float, gap: Gap) -> Verdict:

@@ -104,6 +104,17 @@ def inexact_modes(request, monkeypatch):
     monkeypatch.setattr(Modes, "of", inexact)
 
 
+def test_a_known_modal_form_is_copied_and_judged_and_that_of_another_matrix_is_ignored():
+    K = np.array([[-1.0, 0, 1], [0, -2, 1], [1, 1, 0]])
+    A = K[:2, :2]
+    known = Modes.of(A)
+    truncation = ModalTruncation(K, 2, np.eye(3), known)
+    known.poles[:] += 0.5
+    assert sorted(truncation.modes.poles) == [-2, -1]
+    assert ModalTruncation(K, 2, np.eye(3), known).coupling >= 0.5
+    assert ModalTruncation(K, 2, np.eye(3), Modes.of(2 * A)).coupling < 1e-12
+
+
 def test_modal_truncation_trusts_no_decomposition(inexact_modes):
     assert_truncation_encloses(MODES, 0.25, 1e-6, 2)
     for centre in (0, -0.8, -1.2):

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from ..._typing import Array
+from ...linalg.modes import Modes
 from ...linalg.stacks import EPS
 from ...problem.region import Region
 from ..cells import Cells, disks_about
@@ -49,10 +50,11 @@ Method = Dense | Modal | Taylor | Projected
 
 @dataclass(frozen=True, eq=False)
 class Enclosures:
-    """Builds enclosures, and keeps the decompositions that many of them share."""
+    """Builds enclosures, and keeps the decompositions that many of them share. `modes` are those of the plant."""
 
     relaxation: Relaxation
     region: Region
+    modes: Modes | None = None
     _truncations: dict[bool, ModalTruncation] = field(default_factory=dict, init=False)
     _taylor_models: dict[complex, TaylorModel] = field(default_factory=dict, init=False)
 
@@ -85,7 +87,7 @@ class Enclosures:
             raise ValueError("modal truncation needs exact data")
         if feedback not in self._truncations:
             K, signals = with_feedback(relaxation) if feedback else (relaxation.K, relaxation.signals)
-            self._truncations[feedback] = ModalTruncation(K, relaxation.n, signals)
+            self._truncations[feedback] = ModalTruncation(K, relaxation.n, signals, self.modes)
         return self._truncations[feedback]
 
     def taylor_model(self, point: complex) -> TaylorModel:
@@ -97,7 +99,7 @@ class Enclosures:
     @cached_property
     def small_gain(self) -> SmallGain:
         """The modal form with what the small-gain bound needs."""
-        return SmallGain(self.relaxation)
+        return SmallGain(self.relaxation, self.modes)
 
     @cached_property
     def _at_infinity(self) -> AtInfinity:

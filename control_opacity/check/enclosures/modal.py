@@ -8,6 +8,7 @@ the series, and the rounding errors of the modal form, become the enclosure's er
 
 from __future__ import annotations
 
+from copy import deepcopy
 from typing import NamedTuple
 
 import numpy as np
@@ -49,15 +50,20 @@ class Expansion(NamedTuple):
 
 
 class ModalTruncation:
-    """The enclosures of an exact pencil ``K - s P`` with n states at a cost of O(n) for each cell and signal."""
+    """The enclosures of an exact pencil ``K - s P`` with n states at a cost of O(n) for each cell and signal.
 
-    def __init__(self, K: Array, n: int, signals: Array) -> None:
+    A `known` modal form saves computing one, if it is of the same A. Like any other, it is judged by its residuals.
+    """
+
+    def __init__(self, K: Array, n: int, signals: Array, known: Modes | None = None) -> None:
         self._outputs = len(K) - n
         self._driving = np.flatnonzero(K[:n, n:].any(0))
-        self._modes = modes = Modes.of(K[:n, :n])
+        A = K[:n, :n]
+        modes = deepcopy(known) if known is not None and np.array_equal(known.A, A) else Modes.of(A)
+        self._modes = modes
         for part in (modes.V, modes.W, modes.core, modes.poles):
             read_only(part)
-        self._inverse_norm, self._coupling = _modal_errors(K[:n, :n], modes)
+        self._inverse_norm, self._coupling = _modal_errors(A, modes)
 
         B = K[:n, n + self._driving]
         C, self._d = np.split(np.vstack([K[n:], signals]), [n], 1)

@@ -11,6 +11,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._typing import Array
+from ...linalg.modes import Modes
 from ...linalg.stacks import ROUNDING, TINY, adjoint, length, triangular_factor
 from ..cells import Disks
 from ..constraints import has_unequal_weights
@@ -29,13 +30,14 @@ def applies(relaxation: Relaxation) -> bool:
 class SmallGain:
     """The enclosures of a relaxation at a cost of O(n^2) for each cell, in the unknowns of `truncation` and U' w."""
 
-    def __init__(self, relaxation: Relaxation) -> None:
+    def __init__(self, relaxation: Relaxation, known: Modes | None = None) -> None:
         if not applies(relaxation):
             raise ValueError("the small-gain bound needs exact data and a spectral norm")
         n = relaxation.n
         without_w = slice(relaxation.first_w)
         self._weight = relaxation.W.max() * (1 + SAFETY)
-        self._truncation = ModalTruncation(relaxation.K[:, without_w], n, relaxation.signals[relaxation.z, without_w])
+        z = relaxation.signals[relaxation.z, without_w]
+        self._truncation = ModalTruncation(relaxation.K[:, without_w], n, z, known)
         modes = self._truncation.modes
         E = relaxation.K[:n, relaxation.first_w :]
         self._F = modes.W @ E  # how w drives the modes
