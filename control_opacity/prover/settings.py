@@ -98,6 +98,8 @@ class ProverSettings:
     error_floor: float = 1.2
     #: It is also made as round as it can be at a cost of about the square of this share of the margin.
     unfelt_share: float = 0.03
+    #: An equation may be felt only many steps later, so none counts as felt by less than this share of the most.
+    least_felt: float = 1e-12
     #: The Hermitian form that stands in for a realified one overrates its cross terms, so their square counts by this.
     cross_weight: float = 0.5
     #: An equation is dropped if its singular value is below this share of what the offset changes in it.
@@ -134,9 +136,11 @@ class ProverSettings:
     least_dual: float = 0.1
     #: No scaling falls below this share of the largest.
     least_scaling: float = 1e-90
-    #: The golden sections for the ratio of real to imaginary parts. A margin just below 0 gets as many again.
+    #: The golden sections for the ratio of real to imaginary parts.
     sections: int = 11
-    nearly_zero_margin: float = 1e-3
+    #: As many again go into brackets of these half widths, if a margin is below 0 by less than the slope times that.
+    kink_widths: tuple[float, ...] = (0.1, 1e-3)
+    kink_slope: float = 0.2
     #: The relative and the absolute slope that make a plateau yield the largest ratio, which is the least sensitive.
     plateau_slopes: tuple[float, float] = (0.02, 1e-9)
     #: The steps toward the signals at which the Frobenius norm's own constraint is to be tight.

@@ -9,6 +9,8 @@ from check.known import JUST_ABOVE, Known
 from control_opacity.check.enclosures.choice import Modal
 from control_opacity.check.rules import cholesky
 
+from problems import solve_within
+
 N = 40
 
 
@@ -53,3 +55,12 @@ def test_the_truncation_of_a_chain_under_feedback_keeps_the_zero(zero):
     bench = Known(sys, ("C", [0, 1], [0, 1, N - 2, N - 1]), zero, norm="fro").bench()
     assert not bench.proves(bench.around([1e-5, 1e-3, 0.03]), JUST_ABOVE).any()
     assert all(method.feedback for method in methods(bench, bench.around([1e-5]), 0.9))
+
+
+def test_a_sensor_that_hardly_feels_a_cell_does_not_spoil_its_certificate():
+    """Far from the poles of a rod, the transfer from end to end cancels in the modal sum."""
+    n = 60
+    gradient = np.eye(n) - np.eye(n, k=1)
+    rod = ct.ss(-gradient.T @ gradient, np.eye(n, 1), np.eye(n)[[0, n - 1]], 0)
+    block = ("A", slice(n - 3, n), slice(n - 3, n))
+    assert solve_within(6000, rod, block, "bandwidth").lower_bound > 0.4

@@ -47,7 +47,8 @@ def best_ratio(channels: Array, moved: Array, table: Table, y: Array, plain_size
 
     least = np.minimum(np.log(noise.min(1)) - 2, -2)
     log_ratio, best = maximise(margin, least, np.full(len(y), 14.0), SETTINGS.sections)
-    if ((best > -SETTINGS.nearly_zero_margin) & (best < 0)).any():  # the maximum may be a kink
-        log_ratio, best = maximise(margin, log_ratio - 0.1, log_ratio + 0.1, SETTINGS.sections)
+    for width in SETTINGS.kink_widths:  # at a kink, the margin gains in proportion to what is left of the bracket
+        if ((best > -SETTINGS.kink_slope * width) & (best < 0)).any():
+            log_ratio, best = maximise(margin, log_ratio - width, log_ratio + width, SETTINGS.sections)
     y = np.exp(log_ratio)[:, None] * parts[0] + parts[1]
     return y / y.max(1, keepdims=True), best

@@ -174,8 +174,11 @@ def _floor(
     at_once = np.sqrt(abs(form.weights))[..., None] * form.rows
     a_step_later = at_once @ A
     felt = np.hypot(length(at_once, 1), length(a_step_later, 1)) * np.sqrt(equations) * eccentricity[:, None]
+    spread = errors @ abs(form.inverse)  # how far a residual in one equation raises the errors of the others
+    felt += equations * length(felt[..., None] * spread, 1)
+    felt += SETTINGS.least_felt * felt.max(1, keepdims=True, initial=0)
     floor = np.maximum(length(errors @ likely), SETTINGS.unfelt_share / (felt + TINY))
-    return np.asarray(floor + length(errors @ (abs(form.inverse) * floor[:, None])))
+    return np.asarray(floor + length(spread * floor[:, None]))
 
 
 def _doubling(A: Array, start: Array, form: _Hermitian) -> tuple[Array, Array, Array]:
