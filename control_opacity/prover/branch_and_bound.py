@@ -211,13 +211,14 @@ class BranchAndBound:
         """Tell whether the level passes on a probe, with scalings that are improved for as long as that gains."""
         level = self._level
         reduction = self._bounding.reduction
+        point = probe.cells.centre[0]
         before = -1.0
         while True:
             self._bounding.bound(probe, [level], SETTINGS.fine_share)
             if probe.reached[0] >= level:
                 return True
             estimate = probe.hints.estimate[0]
-            if estimate >= level and reduction is not None and reduction.expand_at(probe.cells.centre[0]):
+            if estimate >= level and reduction is not None and reduction.expand_at(point, SETTINGS.sharp_reach):
                 continue  # only the enclosure's error stood in the way
             value = min(estimate, level)
             if not value > before + SETTINGS.fine_share * min(before, level - before):

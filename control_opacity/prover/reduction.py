@@ -46,10 +46,10 @@ class Reduction:
                 return cls(enclosures, Modal(SETTINGS.kept_modes + len(relaxation.K) - n, feedback))
         return None
 
-    def expand_at(self, point: complex) -> bool:
-        """Spend one dense inverse on the neighbourhood of a point, and tell whether it had none."""
+    def expand_at(self, point: complex, reach: float) -> bool:
+        """Spend one dense inverse on a point, unless it lies within this share of a model's radius. Tell if it did."""
         for known in self._taylor_points:
-            if abs(known - point) <= self._enclosures.taylor_model(known).radius:
+            if abs(known - point) <= reach * self._enclosures.taylor_model(known).radius:
                 return False
         self._taylor_points.append(complex(point))
         return True
@@ -60,9 +60,9 @@ class Reduction:
         if is_fine.any():
             self._requests += 1
             if self._requests > len(self._taylor_points) ** 2:  # the more models there are, the less each has served
-                self.expand_at(centre[is_fine][0])
+                self.expand_at(centre[is_fine][0], 1.0)
         left = np.arange(len(centre))
-        for point in self._taylor_points:
+        for point in reversed(self._taylor_points):  # the later ones lie nearer to the minimum
             covered = self._enclosures.taylor_model(point).covers(centre[left], radius[left])
             if covered.any():
                 yield left[covered], Taylor(point)

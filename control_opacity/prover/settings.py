@@ -70,7 +70,9 @@ class ProverSettings:
     #: The modes that are kept beside one for each output, which is how often a visible mode can repeat.
     kept_modes: int = 3
     #: A disk below this multiple of the modal form's error is worth a Taylor model.
-    taylor_radius: float = 1e5
+    taylor_radius: float = 1e4
+    #: Where a probe fails for an error alone, it gets a new model unless it lies within this share of one's radius.
+    sharp_reach: float = 1e-4
     #: Below this multiple it gets the whole pencil, if no Taylor model covers it and that is affordable.
     dense_radius: float = 1e5
     #: With a small-gain bound more modes are kept, since the nearest of the others sets the loop gain.

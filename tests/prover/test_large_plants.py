@@ -6,8 +6,9 @@ import pytest
 from check.controls import all_measured, many_modes
 from check.known import JUST_ABOVE, Known
 
-from control_opacity.check.enclosures.choice import Modal
+from control_opacity.check.enclosures.choice import Modal, Taylor
 from control_opacity.check.rules import cholesky
+from control_opacity.prover.reduction import Reduction
 
 from problems import solve_within
 
@@ -64,3 +65,14 @@ def test_a_sensor_that_hardly_feels_a_cell_does_not_spoil_its_certificate():
     rod = ct.ss(-gradient.T @ gradient, np.eye(n, 1), np.eye(n)[[0, n - 1]], 0)
     block = ("A", slice(n - 3, n), slice(n - 3, n))
     assert solve_within(6000, rod, block, "bandwidth").lower_bound > 0.4
+
+
+def test_a_probe_gets_a_model_of_its_own_inside_the_disk_of_an_earlier_one():
+    enclosures = Known(many_modes(N, 0), ("C", [0, 1], [0, 1, 2]), 0.25, norm="fro").bench().enclosures
+    reduction = Reduction.of(enclosures)
+    assert reduction.expand_at(0.25, 1.0)
+    nearby = 0.25 + enclosures.taylor_model(0.25).radius / 10
+    assert not reduction.expand_at(nearby, 1.0)
+    assert reduction.expand_at(nearby, 1e-4)
+    [(_, method)] = reduction.methods(np.array([nearby]), np.zeros(1))
+    assert method == Taylor(nearby)
