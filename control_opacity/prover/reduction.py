@@ -26,8 +26,8 @@ class Reduction:
         self.unknowns = truncation.unknowns(modal.modes)
         self._enclosures = enclosures
         self._modal = modal
-        self._taylor_radius = SETTINGS.taylor_radius * truncation.coupling
         self._dense_radius = SETTINGS.dense_radius * truncation.coupling if enclosures.relaxation.n < HUGE else 0.0
+        self._taylor_radius = max(SETTINGS.taylor_radius * truncation.coupling, self._dense_radius)
         self._taylor_points: list[complex] = []
         self._requests = 0
 

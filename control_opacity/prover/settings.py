@@ -73,7 +73,7 @@ class ProverSettings:
     taylor_radius: float = 1e4
     #: Where a probe fails for an error alone, it gets a new model unless it lies within this share of one's radius.
     sharp_reach: float = 1e-4
-    #: Below this multiple it gets the whole pencil, if no Taylor model covers it and that is affordable.
+    #: Where the whole pencil is affordable, a disk below this multiple gets a Taylor model or else that.
     dense_radius: float = 1e5
     #: With a small-gain bound more modes are kept, since the nearest of the others sets the loop gain.
     projected_modes: int = 5
