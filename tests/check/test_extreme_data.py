@@ -4,6 +4,7 @@ import control as ct
 import numpy as np
 import pytest
 
+from control_opacity import Parameters
 from control_opacity.check.cells import PLANE
 from control_opacity.check.parameters import ParameterSet
 from control_opacity.check.proof import Proof
@@ -46,3 +47,14 @@ def test_a_complex_perturbation_is_no_answer(imaginary):
     answer = Zero(problem.S - problem.structure.delta(theta), -1 - imaginary, np.array([1, 0j]))
     verdict = verify(Scaled.of(problem), theta, answer)
     assert (verdict.status, verdict.detail) == ("not_found", "the perturbation is not real")
+
+
+def test_a_change_that_is_all_the_noise_of_a_model_is_no_answer():
+    def model(k):
+        return ct.ss([[1, 0], [0, -1]], [[1], [1]], [[0, 1]], [[3 * k - 3]])
+
+    problem = pose(model(1.0), Parameters(model, {"k": 1.0})).problem
+    changed = problem.S.copy()
+    changed[2, 2] = 1e-90
+    verdict = verify(Scaled.of(problem), np.zeros(1), Zero(changed, 1.0, np.eye(3)[0]))
+    assert verdict.detail == "the plant is not the one that the parameters give"

@@ -113,6 +113,8 @@ def _mismatch(problem: Problem, theta: Array, changed: Array) -> float | None:
     difference = abs(S - changed)
     if not difference.any():
         return 0.0
+    if np.array_equal(S, problem.S):  # the whole change would be the model's noise
+        return None
     allowed = np.minimum(SUBTRACTION * problem.model.noise(theta), NOISIEST * abs(S).max(axis=1, keepdims=True))
     return float(difference.max() / abs(S).max()) if (difference <= allowed).all() else None
 
